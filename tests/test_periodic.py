@@ -135,13 +135,15 @@ def test_a_stop_gets_through_newtons_method_in_any_cycle():
             find_orbit(Search(Logistic(2.95), settings, poll))
 
 
-def test_a_tangent_cycle_that_diverges_leaves_the_orbit_to_plain_cycles():
-    cycle = Logistic(2.9)
+@pytest.mark.parametrize("r", [2.9, 2.99], ids=["fading", "nearly-period-doubling"])
+def test_a_tangent_cycle_that_diverges_leaves_the_orbit_to_plain_cycles(r):
+    cycle = Logistic(r)
     cycle.tangent = Mock(side_effect=StepFailure("diverged"))
-    search = Search(cycle, Micro(precondition=False, tolerance=1e-9), lambda: None)
+    settings = Micro(precondition=False, tolerance=1e-9, max_cycles=2000)
+    search = Search(cycle, settings, lambda: None)
     find_orbit(search)
     assert cycle.tangent.called
-    assert search.end == pytest.approx(1 - 1 / 2.9, abs=1e-8)
+    assert search.end == pytest.approx(1 - 1 / r, abs=1e-8)
 
 
 @pytest.mark.parametrize(

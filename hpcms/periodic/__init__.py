@@ -12,6 +12,10 @@ __all__ = ["Cycle", "NoPeriodicState", "Search", "find_orbit", "norm"]
 
 SOLVERS = {"forward": forward, "averaging": averaging, "newton-krylov": newton_krylov}
 LONGEST_PERIOD = 4
+# Over that many cycles, the errors of a solution that settles fall below the first share of what
+# they were. Those of one that has reached a longer period stay above the second.
+SETTLING = 0.9
+LEVEL = 0.997
 
 
 def find_orbit(search: Search) -> None:
@@ -26,11 +30,20 @@ def find_orbit(search: Search) -> None:
                 return
             ends.append(search.end)
         errors = search.errors[-len(ends) :]
-        if max(errors[LONGEST_PERIOD:]) > 0.9 * max(errors[:LONGEST_PERIOD]):
-            raise _diagnosis(search.cycle, ends, errors)
+        remaining = max(errors[LONGEST_PERIOD:]) / max(errors[:LONGEST_PERIOD])
+        period = _period(search.cycle, ends, errors[-1])
+        # A transient that alternates looks like a longer period, except that it fades.
+        if remaining > (LEVEL if period else SETTLING):
+            raise _diagnosis(search.cycle, period, errors)
 
 
-def _diagnosis(cycle: Cycle, ends: list[np.ndarray], errors: list[float]) -> SolverError:
+def _period(cycle: Cycle, ends: list[np.ndarray], error: float) -> int | None:
+    """The number of cycles after which the last end comes back, if it does."""
+    periods = range(2, LONGEST_PERIOD + 1)
+    return next((n for n in periods if norm(cycle, ends[-1] - ends[-1 - n]) < 0.1 * error), None)
+
+
+def _diagnosis(cycle: Cycle, period: int | None, errors: list[float]) -> SolverError:
     size = norm(cycle, cycle.orbit)
     if max(errors) < 1e-10 * size:
         return SolverError(
@@ -38,12 +51,11 @@ def _diagnosis(cycle: Cycle, ends: list[np.ndarray], errors: list[float]) -> Sol
             f"solution of norm {size:.3g}. Raise micro.tolerance"
         )
     change = f"successive cycles differ by {min(errors) / size:.2g} to {max(errors) / size:.2g}"
-    for period in range(2, LONGEST_PERIOD + 1):
-        if norm(cycle, ends[-1] - ends[-1 - period]) < 0.1 * errors[-1]:
-            doubling = "" if period % 2 else " (period doubling)"
-            return NoPeriodicState(
-                f"the solution repeats every {period} cycles{doubling}; {change} of its norm"
-            )
+    if period:
+        doubling = "" if period % 2 else " (period doubling)"
+        return NoPeriodicState(
+            f"the solution repeats every {period} cycles{doubling}; {change} of its norm"
+        )
     if errors == sorted(errors, reverse=True):
         return SolverError(
             f"the solution settles too slowly to reach the tolerance; {change} of its norm. "
