@@ -1,5 +1,7 @@
 """Controllers and rank counts, against the serial Adams-Bashforth run."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from exact import ode_growth, ode_rate
@@ -9,7 +11,7 @@ from hpcms.case import load
 from hpcms.errors import InputError, InvertedMesh, SolverError
 from hpcms.exchange import Failure
 from hpcms.parallel.layout import choose_layout
-from hpcms.results.table_file import TableFile
+from hpcms.results.table_file import Node, TableFile
 from hpcms.worker import Worker
 
 TIME_PARALLEL = {"controller": "time-parallel"}
@@ -109,6 +111,14 @@ def test_a_stored_table_serves_other_runs_of_the_same_physics(tmp_path):
 
     forced = run(tmp_path / "fourth", case, ode={"mean": 2})
     assert forced.final_u == pytest.approx(ode_growth(1, mean=2), abs=1e-5)
+
+
+def test_jobs_that_add_to_one_table_at_once_lose_no_node(tmp_path):
+    table = TableFile(load(merged(ODE, macro=TABLE | {"tables": str(tmp_path)})))
+    nodes = [Node(u / 40, np.ones(3), 0.0, 0.0, 1) for u in range(40)]
+    with ThreadPoolExecutor(4) as jobs:
+        list(jobs.map(table.add, [[node] for node in nodes]))
+    assert [node.u for node in table.read()] == [node.u for node in nodes]
 
 
 def test_rate_table_on_the_flow_with_two_groups(tmp_path):

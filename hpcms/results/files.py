@@ -1,10 +1,11 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
 import csv
+import fcntl
 import io
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from hpcms.errors import StorageError
@@ -16,6 +17,17 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise StorageError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def taking_turns(directory: Path) -> Iterator[None]:
+    """Wait for other jobs to leave this block, if the directory's file system has locks."""
+    with writing(directory):
+        directory.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        with suppress(OSError):
+            fcntl.flock(stack.enter_context((directory / ".lock").open("a")), fcntl.LOCK_EX)
+        yield
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from hpcms.case import Case, Problem
 from hpcms.errors import InputError
 from hpcms.results import archive
-from hpcms.results.files import write_atomically, writing
+from hpcms.results.files import taking_turns, write_atomically
 from hpcms.results.resuming import MAY_CHANGE, flatten, is_under
 
 FORMAT = "hpcms rate table"
@@ -66,10 +66,11 @@ class TableFile:
 
     def add(self, new: list[Node]) -> None:
         """Nodes that other jobs have stored in the meantime are kept."""
-        nodes = sorted({node.u: node for node in [*self.read(), *new]}.values(), key=lambda n: n.u)
+        with taking_turns(self.path.parent):
+            by_u = {node.u: node for node in [*self.read(), *new]}
+            write_atomically(self.path, self._encode([by_u[u] for u in sorted(by_u)]))
+
+    def _encode(self, nodes: list[Node]) -> bytes:
         rows = [{k: v for k, v in vars(node).items() if k != "shear"} for node in nodes]
         arrays = {f"shear/{i}": node.shear for i, node in enumerate(nodes)}
-        with writing(self.path):
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        header = {"physics": self._physics, "nodes": rows}
-        write_atomically(self.path, archive.pack(FORMAT, VERSION, header, arrays))
+        return archive.pack(FORMAT, VERSION, {"physics": self._physics, "nodes": rows}, arrays)
