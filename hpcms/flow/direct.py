@@ -22,6 +22,7 @@ MUMPS_OPTIONS = {
 }
 # Up to here, in 2D, MUMPS spends much of a back-substitution on the overhead of its small fronts.
 MOST_SUPERLU_UNKNOWNS = 20_000
+_MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None)  # Only glibc has it.
 
 
 class DirectInverse:
@@ -81,7 +82,9 @@ class SerialLU:
         with np.errstate(over="ignore"):
             transpose = csc_array((entries.astype(np.float32), columns, starts))
         transpose.eliminate_zeros()
-        _release_free_memory()
+        # SuperLU reserves far more than it fills. Pages used before would stay resident in there.
+        if _MALLOC_TRIM:
+            _MALLOC_TRIM(0)
         if np.isfinite(transpose.data).all():
             with suppress(RuntimeError):  # It is singular.
                 self._factors = splu(
@@ -97,9 +100,3 @@ class SerialLU:
 
     def destroy(self) -> None:
         self._factors = None
-
-
-def _release_free_memory() -> None:
-    """SuperLU reserves far more than it fills. Pages used before would stay resident in there."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
