@@ -1,6 +1,5 @@
 """A run from start to end: case to problem to controller to results."""
 
-import gc
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -9,7 +8,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from hpcms import macro, timing
+from hpcms import garbage, macro, timing
 from hpcms.case import Problem, load
 from hpcms.case.sources import Source
 from hpcms.errors import HpcmsError, SolverError
@@ -104,26 +103,12 @@ def _conduct(
 
 
 @contextmanager
-def _unseen_by_garbage_collector(until: ExitStack) -> Iterator[None]:
-    """Searching Firedrake's modules for garbage would take a second, and find none."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-        gc.freeze()
-        until.callback(gc.unfreeze)
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@contextmanager
 def _workers(
     problem: Problem, law: GrowthLaw, comm: MPI.Intracomm, layout: Layout, watch: StopWatch
 ) -> Iterator[Pool]:
     """Start PETSc, split the ranks into groups, and give each group a worker."""
     with ExitStack() as stack:
-        with timing.SETUP, _unseen_by_garbage_collector(stack):
+        with timing.SETUP, garbage.unsearched(until=stack):
             if problem.vessel:
                 from hpcms.flow import Ensemble, FlowModel
 

@@ -1,5 +1,6 @@
 """The command line, as a user meets it."""
 
+import gc
 import json
 import os
 import pty
@@ -26,6 +27,7 @@ from support import (
 )
 
 import hpcms
+from hpcms.garbage import MOST_FROZEN_BY_PYTHON
 
 
 def test_init_writes_the_default_case_and_never_replaces_one(tmp_path):
@@ -130,6 +132,16 @@ def test_a_petsc_option_that_cannot_work_is_bad_input(tmp_path):
 
 def test_the_shipped_model_problem(tmp_path):
     assert shipped("ode", tmp_path).final_u == pytest.approx(ode_growth(1), abs=3e-4)
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_run_leaves_the_callers_garbage_collector_as_it_was(tmp_path, request, frozen):
+    request.addfinalizer(gc.unfreeze)
+    if frozen:
+        gc.freeze()
+    run(tmp_path / "out", ODE)
+    assert gc.isenabled()
+    assert (gc.get_freeze_count() > MOST_FROZEN_BY_PYTHON) == frozen
 
 
 def test_the_peak_memory_is_the_runs_own_and_not_its_parents(tmp_path):
