@@ -12,8 +12,8 @@ __all__ = ["Cycle", "NoPeriodicState", "Search", "find_orbit", "norm"]
 
 SOLVERS = {"forward": forward, "averaging": averaging, "newton-krylov": newton_krylov}
 LONGEST_PERIOD = 4
-# Over that many cycles, the errors of a solution that settles fall below the first share of what
-# they were. Those of one that has reached a longer period stay above the second.
+# Shares of the error that remain after that many cycles: at most SETTLING if the solution settles
+# in good time, and at least LEVEL if it has reached a longer period.
 SETTLING = 0.9
 LEVEL = 0.997
 
