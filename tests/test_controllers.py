@@ -121,6 +121,13 @@ def test_jobs_that_add_to_one_table_at_once_lose_no_node(tmp_path):
     assert [node.u for node in table.read()] == [node.u for node in nodes]
 
 
+@pytest.mark.timeout(60)
+def test_a_table_may_be_stored_in_the_runs_own_directory(tmp_path):
+    results = run(tmp_path, ODE, macro=TABLE | {"tables": tmp_path})
+    assert results.final_u == pytest.approx(ode_growth(1), abs=1e-5)
+    assert TableFile(load(merged(ODE, macro=TABLE | {"tables": tmp_path}))).read()
+
+
 def test_rate_table_on_the_flow_with_two_groups(tmp_path):
     coarse, fine = (
         run(tmp_path / "ab", SMALL_FLOW, macro={"step": k}).final_u for k in (5e4, 2.5e4)

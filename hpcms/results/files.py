@@ -20,13 +20,15 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def taking_turns(directory: Path) -> Iterator[None]:
-    """Wait for other jobs to leave this block, if the directory's file system has locks."""
-    with writing(directory):
-        directory.mkdir(parents=True, exist_ok=True)
+def taking_turns(path: Path) -> Iterator[None]:
+    """Wait for other jobs to be done with this file, if its file system has locks."""
+    # Not the directory's `.lock`, which a run that writes its results there holds to its end.
+    lock = path.with_name(f".{path.name}.lock")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         with suppress(OSError):
-            fcntl.flock(stack.enter_context((directory / ".lock").open("a")), fcntl.LOCK_EX)
+            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
         yield
 
 

@@ -66,7 +66,7 @@ class TableFile:
 
     def add(self, new: list[Node]) -> None:
         """Nodes that other jobs have stored in the meantime are kept."""
-        with taking_turns(self.path.parent):
+        with taking_turns(self.path):
             by_u = {node.u: node for node in [*self.read(), *new]}
             write_atomically(self.path, self._encode([by_u[u] for u in sorted(by_u)]))
 
