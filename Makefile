@@ -7,14 +7,23 @@ CASE ?= cases/plaque.yaml
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: run test lint validate benchmark install
+QUICK := $(ENV) python -m pytest -q -m "not validation and not mpi"
+# These tests start no ranks, so the two lanes run side by side. All others get both cores.
+LANE_1 := tests/test_flow_convergence.py tests/test_iterative.py
+LANE_2 := tests/case $(patsubst %,tests/test_%.py,accuracy formats ode_orders periodic report vessels)
+
+.PHONY: run test lane-1 lane-2 lint validate benchmark install
 
 run: install
 	$(ENV) mpirun -n $(RANKS) python -m hpcms $(CASE) $(or $(ARGS),--resume)
 
 test: install
-	$(ENV) python -m pytest -q -m "not validation and not mpi"
+	$(MAKE) --no-print-directory --jobs=2 lane-1 lane-2
+	$(QUICK) $(addprefix --ignore=,$(LANE_1) $(LANE_2))
 	$(ENV) timeout 300 mpirun -n 2 python -m pytest -q --with-mpi -m mpi tests/test_collective.py -p no:cacheprovider
+
+lane-1 lane-2: lane-%: install
+	$(QUICK) $(LANE_$*)
 
 lint: install
 	$(ENV) ruff check . && ruff format --check . && mypy && lint-imports
