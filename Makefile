@@ -8,9 +8,9 @@ export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
 QUICK := $(ENV) python -m pytest -q -m "not validation and not mpi"
-# These tests start no ranks, so the two lanes run side by side. All others get both cores.
+# These tests need one core each, so the two lanes run side by side. All others get both cores.
 LANE_1 := tests/test_flow_convergence.py tests/test_iterative.py
-LANE_2 := tests/case $(patsubst %,tests/test_%.py,accuracy formats ode_orders periodic report vessels)
+LANE_2 := tests/case $(patsubst %,tests/test_%.py,accuracy formats ode_orders periodic report studies vessels)
 
 .PHONY: run test lane-1 lane-2 lint validate benchmark install
 
