@@ -26,16 +26,38 @@ def test_many_ranks_give_the_serial_answer(tmp_path, case, ranks):
     assert results.states == pytest.approx(serial.states, abs=1e-6)
 
 
-def kill(job):
+def processes(job):
     children = subprocess.run(["pgrep", "-P", str(job.pid)], capture_output=True, text=True).stdout
-    for pid in [*map(int, children.split()), job.pid]:
+    return [*map(int, children.split()), job.pid]
+
+
+def send(pids, number):
+    for pid in pids:
         with suppress(ProcessLookupError):
-            os.kill(pid, signal.SIGKILL)
-    job.wait()
+            os.kill(pid, number)
 
 
-def is_writing(results):
-    return any(results.glob(".run.h5.*.partial"))
+def freeze(pids):
+    send(pids, signal.SIGSTOP)
+    states = ["ps", "-o", "state=", "-p", ",".join(map(str, pids))]
+    while set(subprocess.check_output(states, text=True).split()) - {"T", "Z"}:
+        time.sleep(0.01)
+
+
+def partial_checkpoints(results):
+    return set(results.glob(".run.h5.*.partial"))
+
+
+def freeze_in_mid_write(job, results, leftovers):
+    """A write is over too soon to aim a kill at, so stop the job and look again."""
+    pids = None
+    while job.poll() is None:
+        if partial_checkpoints(results) - leftovers:
+            pids = pids or processes(job)
+            freeze(pids)
+            if partial_checkpoints(results) - leftovers:
+                return
+            send(pids, signal.SIGCONT)
 
 
 def test_twenty_kills_change_nothing(tmp_path):
@@ -46,23 +68,23 @@ def test_twenty_kills_change_nothing(tmp_path):
         controller = chance.choice(["adams-bashforth", "time-parallel"])
         path = write_case(tmp_path, case, macro={"controller": controller})
         command = [*launcher(chance.randint(1, 3)), "-m", "hpcms", path, "--resume"]
+        leftovers = partial_checkpoints(results)
         with subprocess.Popen(command, env=environment(), stdout=subprocess.PIPE, text=True) as job:
             # Every fifth kill may come during start-up; the others come once it is stepping.
             if attempt % 5:
                 assert any(line.startswith("step") for line in job.stdout)
             time.sleep(chance.uniform(0, 0.5 if attempt % 5 else 4))
             if attempt % 2:
-                while job.poll() is None and not is_writing(results):
-                    pass
+                freeze_in_mid_write(job, results, leftovers)
             assert job.poll() is None
-            kill(job)
-        torn += any(results.glob(".*.partial"))
+            send(processes(job), signal.SIGKILL)
+        torn += bool(partial_checkpoints(results) - leftovers)
         time.sleep(0.3)
 
     stopped_at = hpcms.load_results(results).final_time
     final = launch(tmp_path, case, 2, ["--resume"])
     print(f"{torn} kills tore a file; at t = {stopped_at};", abs(final.states - whole.states).max())
-    assert torn
+    assert torn >= 10
     assert final.states == pytest.approx(whole.states, abs=1e-6)
     times = whole.history["time"].tolist()
     assert table(results / "history.csv")["time"].tolist() == times
