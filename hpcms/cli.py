@@ -1,6 +1,8 @@
 """The command line: arguments to a call, errors to exit codes."""
 
 import argparse
+import codecs
+import io
 import json
 import os
 import re
@@ -29,6 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         words.insert(0, "run")
     # Ranks already fill the cores. This has to be said before NumPy loads.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Under an ASCII locale, accents in names and titles are written as they are in the case.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name == "ascii":
+            stream.reconfigure(encoding="utf-8", errors="surrogateescape")
+        elif isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(words)
         if arguments.action in (_run, _periodic) or _rank() == 0:

@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 from hpcms.errors import HpcmsError
+from hpcms.version import require_supported_versions
 
 PACKAGES = ("firedrake", "petsc4py", "mpi4py", "h5py", "numpy", "scipy", "pydantic", "meshio")
 MPI_SIZE = """
@@ -70,9 +71,12 @@ def examine() -> int:
 
 def _versions() -> str:
     try:
+        require_supported_versions()
         return ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
     except metadata.PackageNotFoundError as missing:
         raise Unwell(f"{missing.name} is not installed") from None
+    except HpcmsError as refusal:
+        raise Unwell(str(refusal)) from None
 
 
 def _tiny_solve() -> str:

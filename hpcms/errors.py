@@ -33,3 +33,7 @@ class InvertedMesh(SolverError):
 
 class StepFailure(SolverError):
     """A micro step did not converge, even in substeps."""
+
+
+class OutOfMemory(SolverError):
+    """A solver could not get the memory that it needs."""

@@ -45,6 +45,8 @@ class Outcome:
     averaged_cycles: int = 1
     """More than 1 if there is no periodic state and the shear spans this many cycles."""
     remark: str = ""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """By subject. A run tells the user of each subject once."""
     work: Counter[str] = field(default_factory=Counter)
 
 
@@ -66,6 +68,23 @@ class Course:
     """R over the last cycle."""
     fast_state: np.ndarray | None = None
     """Independent of the partition. None stands for the start of the periodic solution."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a group stands within a solve. Cycles and steps count from 1."""
+
+    u: float
+    cycle: int
+    step: int
+    steps: int
+    error: float | None
+    """Of the last whole cycle."""
+    tolerance: float | None
+    seconds_left: float
+    """NaN until there is a pace to go by."""
+    is_last_known: bool
+    """Whether that is to the solve's end, and not only to this cycle's."""
 
 
 class Groups(Protocol):

@@ -14,11 +14,13 @@ from hpcms.case import Problem
 from hpcms.case.measures import count_unknowns
 from hpcms.console import Console
 from hpcms.errors import HpcmsError, Stopped, StorageError
+from hpcms.exchange import Progress
 from hpcms.growth import GrowthLaw
 from hpcms.parallel.layout import Layout
 from hpcms.results.directory import OutputDirectory
 from hpcms.results.record import Record, Step, WallShape
-from hpcms.results.resuming import require_resumable
+from hpcms.results.report import write_report
+from hpcms.results.resuming import is_blank, require_resumable
 from hpcms.version import VERSION
 
 
@@ -40,7 +42,7 @@ class RunJournal:
         record = self._directory.claim(resume=resume, overwrite=overwrite)
         unknowns = count_unknowns(problem.vessel) if problem.vessel else 1
         self.say(f"hpcms {VERSION}: {case.macro.controller}, {unknowns:,} unknowns, {layout}")
-        if record:
+        if record and not is_blank(record):
             require_resumable(record, case, identity)
             self._shown = record.steps[-1] if record.steps[-1].rate is not None else None
             self.say(f"resuming at t = {record.steps[-1].time:.8g}")
@@ -58,6 +60,7 @@ class RunJournal:
             "ranks": layout.groups * layout.ranks_per_group,
             "groups": layout.groups,
             "versions": _versions(),
+            "revision": problem.revision,
         }
         for warning in problem.warnings:
             self.warn(warning)
@@ -86,10 +89,13 @@ class RunJournal:
         self._charge_time()
         self._directory.save_when_due(self.record)
 
+    def show_progress(self, progress: Progress) -> None:
+        self._console.show_progress(progress, self.record.steps[-1].time)
+
     def snapshot(self, name: str) -> Path:
         return self._directory.snapshot(name)
 
-    def close(self, error: HpcmsError | None) -> None:
+    def close(self, error: HpcmsError | None, *, has_time: bool) -> None:
         record = self.record
         if error:
             record.status = "stopped" if isinstance(error, Stopped) else "failed"
@@ -102,15 +108,21 @@ class RunJournal:
             if error is None:  # Otherwise a resumed run may yet claim them.
                 self._directory.discard_stray_snapshots(record)
             if self._problem.case.output.report:
-                from hpcms.results.report import write_report  # Matplotlib is slow to import.
-
-                write_report(self._directory.path)
+                self._report(has_time)
         except StorageError:
             # The first cause is the one to tell, unless it would promise a checkpoint.
             if error is None or isinstance(error, Stopped):
                 raise
         self.say(self._verdict())
         self.say(f"results in {self._directory.path}")
+
+    def _report(self, has_time: bool) -> None:
+        path = self._directory.path
+        if has_time:
+            write_report(path)
+        else:
+            self._directory.discard_report()
+            self.say(f"no time for the report; draw it with: python -m hpcms report {path}")
 
     def _verdict(self) -> str:
         record, unit = self.record, self._problem.case.output.units.time

@@ -67,5 +67,8 @@ class OdeModel:
     def write_snapshot(self, directory: Path) -> None:
         """The model problem has no fields."""
 
+    def warnings(self, *, examine: bool) -> dict[str, str]:
+        return {}
+
     def close(self) -> None:
         """There is nothing to release."""

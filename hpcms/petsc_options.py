@@ -1,24 +1,33 @@
 """PETSc's options database: our defaults give way to the case file and the command line."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from petsc4py import PETSc
 
 
 @contextmanager
-def defaults(options: Mapping[str, Any], prefix: str = "") -> Iterator[None]:
-    """Supply those of the options that are not set already, for the length of the block."""
+def overriding(options: Mapping[str, Any], prefix: str = "") -> Iterator[None]:
+    """Set these options for the length of the block."""
     database = PETSc.Options(prefix)
-    added = [name for name in options if not database.hasName(name)]
-    for name in added:
-        database[name] = options[name]
+    before = {name: database[name] for name in options if database.hasName(name)}
+    for name, value in options.items():
+        database[name] = value
     try:
         yield
     finally:
-        for name in added:
-            del database[name]
+        for name in options:
+            if name in before:
+                database[name] = before[name]
+            else:
+                del database[name]
+
+
+def defaults(options: Mapping[str, Any], prefix: str = "") -> AbstractContextManager[None]:
+    """Supply those of the options that are not set already, for the length of the block."""
+    database = PETSc.Options(prefix)
+    return overriding({k: v for k, v in options.items() if not database.hasName(k)}, prefix)
 
 
 def any_given(prefix: str) -> bool:

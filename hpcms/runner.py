@@ -1,6 +1,5 @@
 """A run from start to end: case to problem to controller to results."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -11,15 +10,19 @@ from mpi4py import MPI
 from hpcms import garbage, macro, timing
 from hpcms.case import Problem, load
 from hpcms.case.sources import Source
-from hpcms.errors import HpcmsError, SolverError
+from hpcms.errors import HpcmsError, SolverError, Stopped
+from hpcms.exchange import Progress
 from hpcms.growth import GrowthLaw, Reaction
 from hpcms.journal import RunJournal
 from hpcms.parallel.agreement import abort_if_alone, on_root, require_matching_launcher
 from hpcms.parallel.layout import Layout, choose_layout
 from hpcms.parallel.pool import Pool
+from hpcms.parallel.startup import start_libraries
 from hpcms.parallel.stopping import StopWatch
 from hpcms.results.directory import OutputDirectory
 from hpcms.results.public import Results, results_of
+from hpcms.results.resuming import load_to_resume
+from hpcms.version import require_supported_versions
 
 
 def run(
@@ -58,8 +61,9 @@ def execute(
         require_matching_launcher()
         comm = MPI.COMM_WORLD
     with abort_if_alone(comm), ExitStack() as stack:
+        on_root(comm, require_supported_versions)
         watch = stack.enter_context(StopWatch(max_walltime))
-        problem = on_root(comm, partial(load, case, overrides))
+        problem = on_root(comm, partial(load_to_resume if resume else load, case, overrides))
         layout = choose_layout(problem, comm.size, single_solve=controller is macro.single_solve)
         law = GrowthLaw(problem, reaction)
         journal: RunJournal
@@ -73,8 +77,9 @@ def execute(
 
         # All that can be refused has been by now, before the solver's slow imports.
         on_root(comm, open_journal)
-        pool = stack.enter_context(_workers(problem, law, comm, layout, watch))
-        return pool.lead(lambda: _conduct(controller, problem, law, pool, journal))
+        show = journal.show_progress if comm.rank == 0 else lambda progress: None
+        pool = stack.enter_context(_workers(problem, law, comm, layout, watch, show))
+        return pool.lead(lambda: _conduct(controller, problem, law, pool, journal, watch))
 
 
 def _conduct(
@@ -83,6 +88,7 @@ def _conduct(
     law: GrowthLaw,
     pool: Pool,
     journal: RunJournal,
+    watch: StopWatch,
 ) -> Results:
     from hpcms import petsc_options
 
@@ -94,7 +100,7 @@ def _conduct(
     record.facts["peak_megabytes_per_rank"] = round(pool.peak_megabytes)
     if not failure and (unused := petsc_options.unused(problem.case.petsc)):
         journal.warn(f"PETSc did not use these options: {', '.join(unused)}")
-    journal.close(failure)
+    journal.close(failure, has_time=watch.leaves_time(is_stopped=isinstance(failure, Stopped)))
     if failure:
         raise failure
     if record.status == "inaccurate":
@@ -104,33 +110,39 @@ def _conduct(
 
 @contextmanager
 def _workers(
-    problem: Problem, law: GrowthLaw, comm: MPI.Intracomm, layout: Layout, watch: StopWatch
+    problem: Problem,
+    law: GrowthLaw,
+    comm: MPI.Intracomm,
+    layout: Layout,
+    watch: StopWatch,
+    show: Callable[[Progress], None],
 ) -> Iterator[Pool]:
     """Start PETSc, split the ranks into groups, and give each group a worker."""
     with ExitStack() as stack:
         with timing.SETUP, garbage.unsearched(until=stack):
+            start_libraries(comm, firedrake=problem.vessel is not None)
+            from hpcms import petsc_options
+            from hpcms.progress import ProgressCounter
+            from hpcms.worker import Worker
+
             if problem.vessel:
                 from hpcms.flow import Ensemble, FlowModel
 
                 ensemble = Ensemble(comm, layout.ranks_per_group)
                 group = ensemble.comm
-                poll = partial(watch.poll, group)
-                build: Any = partial(FlowModel, comm=group, poll=poll)
             else:
-                import petsc4py
-
                 from hpcms.ode import OdeModel
 
-                petsc4py.init(sys.argv)
                 group = comm.Split(comm.rank // layout.ranks_per_group)
                 stack.callback(group.Free)
-                poll, build = partial(watch.poll, group), OdeModel
-            from hpcms import petsc_options
-            from hpcms.worker import Worker
+
+        def build(problem: Problem, poll: Callable[[], None]) -> Any:
+            return FlowModel(problem, group, poll) if problem.vessel else OdeModel(problem)
 
         watch.listen()
         stack.enter_context(petsc_options.defaults(problem.case.petsc))
-        worker = Worker(problem, law, build, poll)
+        poll = partial(watch.poll, group)
+        worker = Worker(problem, law, build, ProgressCounter(poll, show))
         try:
             yield Pool(comm, group, worker, poll)
         except HpcmsError:

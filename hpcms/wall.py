@@ -4,8 +4,8 @@ import numpy as np
 
 from hpcms.case.measures import search_tree
 from hpcms.case.schema import Bump, Case
+from hpcms.case.surface import Surface
 from hpcms.case.vessel import Vessel
-from hpcms.surface import Surface
 
 
 def bump(shape: Bump, points: np.ndarray) -> np.ndarray:

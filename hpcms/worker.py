@@ -19,6 +19,7 @@ from hpcms.growth import GrowthLaw
 from hpcms.periodic import Cycle, NoPeriodicState, Search, find_orbit, norm
 from hpcms.periodic.search import STEP_SHARE, scaled_tolerance
 from hpcms.predictor import Predictor
+from hpcms.progress import ProgressCounter
 from hpcms.sizing import size_up
 
 # With any looser tolerance, a single cycle from rest would pass.
@@ -46,6 +47,9 @@ class FastModel(Cycle, Protocol):
 
     def write_snapshot(self, directory: Path) -> None: ...
 
+    def warnings(self, *, examine: bool) -> dict[str, str]:
+        """By subject. Examining the orbit's accuracy costs about as much as its shear."""
+
     def close(self) -> None: ...
 
 
@@ -54,13 +58,14 @@ class Worker:
         self,
         problem: Problem,
         law: GrowthLaw,
-        build: Callable[[Problem], FastModel],
-        poll: Callable[[], None],
+        build: Callable[[Problem, Callable[[], None]], FastModel],
+        counter: ProgressCounter,
     ) -> None:
         self._problem = problem
         self._law = law
         self._build = build
-        self._poll = poll
+        self._counter = counter
+        self._is_examined = False
         self._model: FastModel | None = None
         self._resolution: Resolution | None = None
 
@@ -85,9 +90,10 @@ class Worker:
         tolerance = STEP_SHARE * scaled_tolerance(request.tolerance, model)
         growth = law.epsilon * self._problem.waveform.period / steps
         u, rate, rates, index = course.state, course.rate, [], course.micro_step
+        self._counter.begin_solve(float(u.max()), steps, None)
         while index < until and u.max() < law.limit:
-            if index % steps == 0:
-                self._poll()
+            if index % steps == 0 or index == course.micro_step:
+                self._counter.begin_cycle()
             middle, phase = u + growth / 2 * rate, index % steps
             model.move_to(middle)
             shear = model.march(phase, fast.copy(), law.epsilon * rate, tolerance)
@@ -109,7 +115,8 @@ class Worker:
             self.close()
             with timing.SETUP:
                 problem = self._problem.with_resolution(resolution.cells, resolution.steps)
-                self._model, self._resolution = self._build(problem), resolution
+                self._model = self._build(problem, self._counter.begin_step)
+                self._resolution = resolution
             depth = size_up(problem, self._model.comm.size).kept_orbits
             self._predictor = Predictor(depth, partial(norm, self._model))
         return self._model
@@ -119,21 +126,29 @@ class Worker:
         model.work.clear()
         micro, loosened = self._problem.case.micro, request.looseness * request.tolerance
         tolerance = max(request.tolerance, min(loosened, ROUGHEST_TOLERANCE))
-        search = Search(model, micro.model_copy(update={"tolerance": tolerance}), self._poll)
+        settings = micro.model_copy(update={"tolerance": tolerance})
+        search = Search(model, settings, self._counter.begin_cycle)
+        self._counter.begin_solve(float(request.state.max()), request.resolution.steps, search)
+        outcome: Outcome | Failure
         try:
             model.move_to(request.state)
             outcome = self._settle_from_best_guess(model, search, request.state)
         except SolverError as error:
             model.orbit = np.zeros_like(model.orbit)
             located = type(error)(f"at u = {request.state.max():.6g}: {error}")
-            return Failure(located, search.work + model.work)
-        finally:
-            PETSc.garbage_cleanup(model.comm)
+            outcome = Failure(located, search.work + model.work)
+        # Collective, and so not in a `finally`: other errors may have struck this rank alone.
+        PETSc.garbage_cleanup(model.comm)
+        if isinstance(outcome, Failure):
+            return outcome
         rough = request.looseness > 1 or outcome.averaged_cycles > 1
         self._predictor.remember(request.state, model.orbit, rough=rough)
         if request.snapshot:
             model.write_snapshot(request.snapshot)
-        return replace(outcome, work=search.work + model.work + Counter(periodic_solves=1))
+        examine = request.looseness == 1 and (bool(request.snapshot) or not self._is_examined)
+        self._is_examined |= examine
+        work = search.work + model.work + Counter(periodic_solves=1)
+        return replace(outcome, work=work, warnings=model.warnings(examine=examine))
 
     def _settle_from_best_guess(self, model: FastModel, search: Search, u: np.ndarray) -> Outcome:
         if (guess := self._predictor.predict(u)) is not None:
@@ -164,7 +179,7 @@ class Worker:
             model.orbit[-1] *= 1.01
         shears = []
         for index in range(-cycles // 4, cycles):
-            self._poll()
+            self._counter.begin_cycle()
             model.advance(model.orbit[-1].copy(), search.tolerance, 1e-4)
             search.work["cycles"] += 1
             if index >= 0:

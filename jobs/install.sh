@@ -44,8 +44,6 @@ build_pip() {
 }
 
 build_tools() {
-    python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-        die "Firedrake needs Python 3.11 or later, but python3 is $(python3 -V)"
     python3 -m venv "$HPCMS_BUILD"
     build_pip --upgrade pip setuptools wheel
     build_pip numpy cython pkgconfig pybind11 mpi4py
@@ -73,7 +71,24 @@ firedrake_dependencies() { build_pip firedrake-rtree libsupermesh loopy petsctoo
 
 firedrake() { CFLAGS="-O2 -g0" build_pip --no-build-isolation firedrake; }
 
+require_python() {
+    "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        die "hpcms needs Python 3.11 or later, but $1 is $("$1" -V 2>&1)"
+}
+
+require_supported_firedrake() {
+    local refusal
+    refusal=$(PYTHONPATH=$HPCMS_ROOT${PYTHONPATH:+:$PYTHONPATH} "$1" -B -c '
+import hpcms.version
+try:
+    hpcms.version.require_supported_versions()
+except hpcms.HpcmsError as refusal:
+    print(refusal)')
+    [ -z "$refusal" ] || die "$refusal"
+}
+
 build_firedrake() {
+    [ -e "$HPCMS_BUILD/steps/build_tools.done" ] || require_python python3
     system_packages
     [ -e "$HPCMS_BUILD/steps/firedrake.done" ] && return
     echo "install: building Firedrake in $HPCMS_BUILD (10 to 30 minutes on 2 cores, once)"
@@ -117,6 +132,8 @@ trap 'trap - INT; kill -TERM 0' INT
 
 if [ -n "$HPCMS_FIREDRAKE_PYTHON" ]; then
     echo "install: using the Firedrake of $HPCMS_FIREDRAKE_PYTHON"
+    require_python "$HPCMS_FIREDRAKE_PYTHON"
+    require_supported_firedrake "$HPCMS_FIREDRAKE_PYTHON"
 else
     build_firedrake
 fi

@@ -6,6 +6,8 @@
 hpcms_hash() { cat "$@" | sha256sum | cut -c1-12; }
 
 HPCMS_HOME=${HPCMS_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/hpcms}
+# Python reports paths in this form, and they are compared below.
+HPCMS_HOME=$(realpath --canonicalize-missing --no-symlinks -- "$HPCMS_HOME")
 HPCMS_PINS=$HPCMS_ROOT/jobs/pins
 HPCMS_BUILD=$HPCMS_HOME/firedrake-$(hpcms_hash "$HPCMS_PINS/firedrake.txt" "$HPCMS_PINS/petsc.txt")
 

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import hpcms
 from hpcms.case import load
@@ -119,6 +120,12 @@ def messages(job):
 
 def table(path):
     return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def assert_conserves_mass(snapshot):
+    cycle = table(snapshot / "cycle.csv")
+    outflow = sum(cycle[name] for name in cycle.dtype.names if name.startswith("flow_"))
+    assert outflow - cycle["flow_inlet"] == pytest.approx(cycle["flow_inlet"], rel=1e-6)
 
 
 def periodic_flow(case, body_force=None, comm=None, **sections):

@@ -114,7 +114,7 @@ WINDKESSEL = {"outlet": {"resistance": 2, "capacitance": 0.5, "distal_resistance
 EVERY_TERM = {
     "geometry": {"kind": "pipe"},
     "fluid": {"carreau_yasuda": {}},
-    "micro": {"backflow": 0.5},
+    "micro": {"backflow": "consistent"},
     "outlets": WINDKESSEL,
 }
 

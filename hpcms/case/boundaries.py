@@ -12,7 +12,7 @@ from hpcms.case.schema import Boundaries, Tag
 from hpcms.case.shapes import label_sets
 
 FLATNESS = 1e-4
-"""How far a flat boundary may leave its plane, relative to its size; files round coordinates."""
+"""How far a facet may leave its plane of symmetry, relative to its size, since files round."""
 
 
 class Boundary(NamedTuple):
@@ -33,7 +33,6 @@ def find_boundaries(
             raise MeshError(f"the case gives it no {noun}. Name one in geometry.boundaries.{role}.")
     surface = _Surface(file, mesh, numbering)
     inlet = surface.claim("inlet", roles.inlet)
-    _check_flat(surface.nodes(inlet), roles.inlet)
     boundaries = [Boundary("inlet", str(roles.inlet), surface.facets[inlet])]
     for role in ("wall", "outlets"):
         for tag in getattr(roles, role):
@@ -147,18 +146,6 @@ class _Surface:
 
     def _where(self, rows: np.ndarray) -> str:
         return describe_places(self.nodes(rows))
-
-
-def _check_flat(nodes: np.ndarray, tag: Tag) -> None:
-    points = nodes.reshape(-1, nodes.shape[-1])
-    points = points - points.mean(axis=0)
-    _, principal_axes = np.linalg.eigh(points.T @ points)
-    thickness, *_, width = np.ptp(points @ principal_axes, axis=0)
-    if thickness > FLATNESS * width:
-        raise MeshError(
-            f'the inlet "{tag}" is not flat: it is {width:.3g} wide and leaves its plane by '
-            f"{thickness:.3g}. Cut the vessel with a plane, and put only that cut in the group."
-        )
 
 
 def _normal_axes(nodes: np.ndarray, tag: Tag) -> np.ndarray:

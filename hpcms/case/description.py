@@ -2,6 +2,7 @@
 
 import io
 import math
+from dataclasses import asdict
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -9,6 +10,7 @@ from ruamel.yaml import YAML
 from hpcms.case.measures import count_unknowns
 from hpcms.case.plausibility import reynolds_number, womersley_number
 from hpcms.case.problem import Problem
+from hpcms.case.text import as_text
 
 
 def describe(problem: Problem) -> dict[str, Any]:
@@ -17,6 +19,8 @@ def describe(problem: Problem) -> dict[str, Any]:
     derived: dict[str, Any] = {"period": problem.waveform.period, **_flow_figures(problem)}
     if problem.waveform_notes:
         derived["waveform_file"] = list(problem.waveform_notes)
+    if len(problem.inlet_pieces) > 1:
+        derived["inlet_pieces"] = [asdict(piece) for piece in problem.inlet_pieces]
     # The slack keeps rounding from adding a step.
     derived["macro_steps"] = max(1, math.ceil(macro.end / macro.step - 1e-9))
     return {
@@ -80,6 +84,8 @@ def _to_yaml(case: dict[str, Any]) -> str:
     def with_inline_lists(value: Any) -> Any:
         if isinstance(value, dict):
             return {name: with_inline_lists(item) for name, item in value.items()}
+        if isinstance(value, str):
+            return as_text(value)
         if isinstance(value, list):
             value = yaml.seq(value)
             value.fa.set_flow_style()

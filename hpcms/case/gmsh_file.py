@@ -117,6 +117,10 @@ def read_gmsh(path: Path) -> GmshFile:
 
 def _read_bytes(path: Path) -> bytes:
     try:
+        if path.is_dir():
+            meshes = sorted(mesh.name for mesh in path.glob("*.msh"))
+            advice = f"Name the mesh in it, such as {meshes[0]}" if meshes else "Name a gmsh file"
+            raise MeshError(f"this is a folder. {advice}.")
         if not path.is_file():
             raise MeshError(f"no such file{similar_file(path) or '. Check geometry.file.'}")
         if path.stat().st_size > MAX_FILE_BYTES:
@@ -129,6 +133,11 @@ def _read_bytes(path: Path) -> bytes:
             if not start:
                 raise MeshError("the file is empty. Save the mesh again.")
             if not start.startswith((b"$MeshFormat", b"$Comments")):
+                if path.suffix.lower() == ".geo":
+                    raise MeshError(
+                        "this is gmsh's script, not yet a mesh. Run `gmsh -3 -order 2 "
+                        f"{path.name}` (-2 in 2D), and name {path.stem}.msh instead."
+                    )
                 raise MeshError(
                     "this is not a gmsh mesh, which starts with $MeshFormat. "
                     "Make one with `gmsh -2 -order 2 vessel.geo` (-3 in 3D)."

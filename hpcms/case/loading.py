@@ -3,12 +3,17 @@
 import hashlib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from hpcms.case import checks
 from hpcms.case.geometry import build_vessel
+from hpcms.case.inlet_checks import InletSurvey
+from hpcms.case.locked_cells import without_locked_cells
 from hpcms.case.measures import inlet_area, inlet_diameter
 from hpcms.case.origins import Fault
 from hpcms.case.plausibility import find_warnings
@@ -21,27 +26,42 @@ from hpcms.case.validation import validate
 from hpcms.case.vessel import Vessel
 from hpcms.case.waveform import Constant, Pulse, Waveform
 from hpcms.errors import InputError
+from hpcms.version import REVISION
 
 
-def load(source: Source, overrides: Sequence[str] = ()) -> Problem:
+def load(source: Source, overrides: Sequence[str] = (), revision: int = REVISION) -> Problem:
     """Reads and checks a case file or mapping, with overrides such as "micro.steps=80".
 
-    Paths in a file start from its directory, all others from the working directory.
-    Raises InputError.
+    Paths in a file start from its directory, all others from the working directory. An earlier
+    `revision` is for continuing a run that began with it. Raises InputError.
     """
+    with _validated(source, overrides) as case:
+        return _build(case, revision)
+
+
+def output_directory(source: Source, overrides: Sequence[str] = ()) -> Path:
+    with _validated(source, overrides) as case:
+        return case.output.directory
+
+
+@contextmanager
+def _validated(source: Source, overrides: Sequence[str]) -> Iterator[Case]:
     values, origins = gather(source, overrides)
     try:
-        return _build(validate(values))
+        yield validate(values)
     except Fault as fault:
         raise origins.explain(fault) from None
 
 
-def _build(case: Case) -> Problem:
+def _build(case: Case, revision: int) -> Problem:
     checks.check_keys(case)
-    vessel, digests = None, {}
+    vessel, inlet, digests = None, None, {}
     if case.model == "flow":
         vessel = _vessel(case.geometry)
+        if revision > 1:
+            vessel = without_locked_cells(vessel)
         checks.check_against_vessel(case, vessel)
+        inlet = InletSurvey(case, vessel)
         if case.geometry.file:
             digests["geometry.file"] = _vessel_digest(vessel)
 
@@ -51,16 +71,22 @@ def _build(case: Case) -> Problem:
             table = read_table(case.inflow.file)
         except InputError as error:
             raise Fault("inflow.file", str(error)) from None
-        digests["inflow.file"] = _digest(table.times, table.flows)
-        recording = interpret(table, case.inflow)
+        recording = interpret(table, case.inflow, revision)
         waveform, notes, warnings = recording.waveform, recording.notes, recording.warnings
+        digests["inflow.file"] = _digest(table.times, table.flows)
+        if recording.waveform.is_bounded:
+            digests["the waveform's interpolation"] = "bounded"
     else:
         waveform, notes, warnings = _formula(case.inflow, vessel), (), ()
 
-    case = _fill_defaults(case, vessel, waveform)
+    case = _fill_defaults(case, vessel, waveform, revision)
     checks.check_against_period(case)
     warnings += tuple(find_warnings(case, vessel, waveform))
-    return Problem(case, vessel, waveform, warnings, digests, notes)
+    problem = Problem(case, vessel, waveform, warnings, digests, notes, revision)
+    if inlet is None:
+        return problem
+    warnings += tuple(inlet.warnings(waveform.period))
+    return replace(problem, warnings=warnings, inlet_pieces=tuple(inlet.pieces))
 
 
 def _vessel(geometry: Geometry) -> Vessel:
@@ -84,11 +110,12 @@ def _formula(inflow: Inflow, vessel: Vessel | None) -> Waveform:
     return Pulse(inflow.period, inflow.mean_flow or peak_flow / 2)
 
 
-def _fill_defaults(case: Case, vessel: Vessel | None, waveform: Waveform) -> Case:
+def _fill_defaults(case: Case, vessel: Vessel | None, waveform: Waveform, revision: int) -> Case:
+    backflow = "consistent" if revision > 1 else 0.5
     defaults: dict[str, dict[str, object]] = {
         "micro": {
             "grad_div": 2.5 * case.fluid.kinematic_viscosity,
-            "backflow": 0.5 if case.geometry.file or case.inflow.file else 0.0,
+            "backflow": backflow if case.geometry.file or case.inflow.file else 0.0,
         },
         "macro": {
             "tolerance": 1e-4 if case.macro.controller == "rate-table" else 1e-6,

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -75,8 +76,14 @@ def check_cells(mesh: QuadraticMesh) -> None:
 
 def describe_places(corners: np.ndarray) -> str:
     """How many cells or facets there are, and where to look for them."""
-    centre = ", ".join(f"{coordinate:.4g}" for coordinate in corners[0].mean(axis=0))
-    return f"{len(corners)}{', the first' if len(corners) > 1 else ''} at ({centre})"
+    centre = describe_point(corners[0].mean(axis=0))
+    return f"{len(corners)}{', the first' if len(corners) > 1 else ''} at {centre}"
+
+
+def describe_point(point: ArrayLike) -> str:
+    point = np.asarray(point)
+    cleaned = np.where(np.abs(point) > 1e-9 * np.abs(point).max(), point, 0)
+    return f"({', '.join(f'{coordinate:.4g}' for coordinate in cleaned)})"
 
 
 def _highest(file: GmshFile) -> list[Block]:

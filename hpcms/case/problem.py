@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hpcms.case.geometry import build_vessel
+from hpcms.case.inlet_checks import Piece
 from hpcms.case.schema import Case
 from hpcms.case.vessel import Vessel
 from hpcms.case.waveform import Waveform
+from hpcms.version import REVISION
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,8 @@ class Problem:
     """SHA-256 of what was understood from "geometry.file" and "inflow.file", if given."""
     waveform_notes: tuple[str, ...] = ()
     """How the waveform file was read."""
+    revision: int = REVISION
+    inlet_pieces: tuple[Piece, ...] = ()
 
     def with_resolution(self, cells: tuple[int, int], steps: int) -> "Problem":
         """The same physics on another discretisation. A mesh file's cells stay as they are."""

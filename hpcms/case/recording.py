@@ -1,7 +1,10 @@
 """Turns a table of times and flows into one heartbeat: its period, direction and size."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,41 +24,53 @@ class Recording:
     warnings: tuple[str, ...]
 
 
-def interpret(table: Table, inflow: Inflow) -> Recording:
+class _Period(NamedTuple):
+    length: float
+    is_closed: bool
+    """Whether the last row lies at the period's end, and not one step short of it."""
+    is_guess: bool
+
+
+def interpret(table: Table, inflow: Inflow, revision: int) -> Recording:
     try:
         with np.errstate(all="raise", under="ignore"):
-            return _interpret(table, inflow)
+            return _interpret(table, inflow, revision)
     except (FloatingPointError, ValueError):
         message = "its numbers are too large or too small to interpolate; check their units"
         raise Fault("inflow.file", message, "inflow.scale", "inflow.time_scale") from None
 
 
-def _interpret(table: Table, inflow: Inflow) -> Recording:
+def _interpret(table: Table, inflow: Inflow, revision: int) -> Recording:
     times, flows = table.times * inflow.time_scale, table.flows
     notes = [f"{len(times)} rows", *table.notes]
-    period, is_closed = _period(times, flows, inflow.period)
-    if is_closed:
+    # Of two rows with different flows, the second cannot stand for the first.
+    ends_at_period = table.is_simvascular and len(times) > 2 and revision > 1
+    period = _period(times, flows, inflow, ends_at_period=ends_at_period)
+    if period.is_closed:
         notes.append("the last row is the start of the next heartbeat")
         times, flows = times[:-1], flows[:-1]
     else:
         notes.append("the heartbeat ends one step after the last row")
-    factor = _factor(Sampled(times, flows, period).mean, flows, inflow)
+    curve = partial(Sampled, times, period=period.length, may_invent=revision == 1)
+    factor = _factor(curve(flows).mean, flows, inflow)
     if factor < 0:
         notes.append("inflow is negative in the file, so the sign was flipped")
     if abs(factor) != 1:
         notes.append(f"flows were multiplied by {abs(factor):.6g}")
-    waveform = Sampled(times, factor * flows, period)
-    return Recording(waveform, tuple(notes), _doubts(waveform, factor * table.flows))
+    waveform = curve(factor * flows)
+    if waveform.is_bounded:
+        notes.append("a spline would invent flow, so the curve stays between neighbouring rows")
+    doubts = _doubts(period, factor * table.flows)
+    return Recording(waveform, tuple(notes), tuple(f"inflow.file: {doubt}" for doubt in doubts))
 
 
-def _period(times: np.ndarray, flows: np.ndarray, stated: float) -> tuple[float, bool]:
-    """The period, and whether the last row closes it or stops one step short.
-
-    The flows tell the two apart where they can; otherwise `inflow.period` may choose.
-    """
+def _period(
+    times: np.ndarray, flows: np.ndarray, inflow: Inflow, *, ends_at_period: bool
+) -> _Period:
+    """`inflow.period` may choose; otherwise the file's own tool or its flows do."""
     steps = np.diff(times)
     step = steps.mean() if np.ptp(steps) < 0.2 * steps.mean() else steps[-1]
-    span = times[-1] - times[0]
+    span, stated = times[-1] - times[0], inflow.period
     is_default = stated == Inflow().period
 
     def is_stated(period: float) -> bool:
@@ -63,10 +78,12 @@ def _period(times: np.ndarray, flows: np.ndarray, stated: float) -> tuple[float,
 
     end_slope = min(abs(flows[1] - flows[0]), abs(flows[-1] - flows[-2]))
     repeats = abs(flows[-1] - flows[0]) <= 0.1 * end_slope + 1e-12 * np.abs(flows).max()
-    if is_stated(span + step):
+    if ends_at_period and "period" not in inflow.model_fields_set:
+        is_closed = True
+    elif is_stated(span + step):
         is_closed = is_default and repeats and end_slope > 0
     else:
-        is_closed = repeats or is_stated(span)
+        is_closed = ends_at_period or repeats or is_stated(span)
     # Rounding keeps 0.9 + 0.2 from becoming a period of 1.1000000000000001.
     period = float(f"{span if is_closed else span + step:.13g}")
     if not (is_default or math.isclose(stated, period, rel_tol=PERIOD_TOLERANCE)):
@@ -75,7 +92,7 @@ def _period(times: np.ndarray, flows: np.ndarray, stated: float) -> tuple[float,
             "and use inflow.time_scale to stretch the file's times"
         )
         raise Fault("inflow.period", message)
-    return period, bool(is_closed)
+    return _Period(period, bool(is_closed), is_guess=not (repeats or is_stated(period)))
 
 
 def _factor(mean: float, flows: np.ndarray, inflow: Inflow) -> float:
@@ -90,22 +107,23 @@ def _factor(mean: float, flows: np.ndarray, inflow: Inflow) -> float:
     return inflow.mean_flow / mean
 
 
-def _doubts(waveform: Sampled, flows: np.ndarray) -> tuple[str, ...]:
+def _doubts(period: _Period, flows: np.ndarray) -> Iterator[str]:
     swing = np.ptp(flows)
     if swing <= 0.05 * np.abs(flows).max():
-        return ()
-    doubts = []
+        return
     if (beats := _count_beats(flows)) > 1:
-        doubts.append(
+        yield (
             f"seems to hold {beats} heartbeats, which are taken as one period of "
-            f"{waveform.period:g} and share its micro.steps; cut the file to one heartbeat"
+            f"{period.length:g} and share its micro.steps; cut the file to one heartbeat"
         )
     if abs(flows[-1] - flows[0]) > max(0.1 * swing, 1.5 * np.abs(np.diff(flows)).max()):
-        doubts.append("the flow jumps from the last row to the first; is it a whole heartbeat?")
-    curve = waveform.flow(np.linspace(0, waveform.period, 4096))
-    if np.ptp(curve) > 1.25 * swing:
-        doubts.append("the spline overshoots the rows; add rows where they are far apart")
-    return tuple(f"inflow.file: {doubt}" for doubt in doubts)
+        yield "the flow jumps from the last row to the first; is it a whole heartbeat?"
+    elif period.is_guess:
+        end = "at the last row, as in SimVascular" if period.is_closed else "one step after it"
+        yield (
+            f"the period of {period.length:g} is a guess: the last row does not repeat the first "
+            f"flow, and the heartbeat is taken to end {end}. Set inflow.period to settle it"
+        )
 
 
 def _count_beats(flows: np.ndarray) -> int:

@@ -95,6 +95,8 @@ class Inflow(Section):
     """Multiplies the file's times by this unit factor."""
     profile: Literal["parabolic", "plug", "womersley"] = "parabolic"
     """How the flow is spread over the inlet."""
+    direction: tuple[float, ...] | None = None
+    """The direction in which the blood enters. Default: normal to the inlet."""
 
 
 class Outlet(Section):
@@ -150,8 +152,9 @@ class Micro(Section):
     """The grad-div coefficient. Default: 2.5 times the kinematic viscosity."""
     streamline: NonNegative = 0.0
     """The strength of streamline-upwind (SUPG) stabilisation; 1 is the usual one."""
-    backflow: Annotated[float, Field(ge=0, le=1)] | None = None
-    """Backflow stabilisation at outlets. Default: 0.5 with a mesh or waveform file, else 0."""
+    backflow: Literal["consistent"] | Annotated[float, Field(ge=0, le=1)] | None = None
+    """Damps flow that enters an outlet: all but developed flow, or all of it with this strength.
+    Default: `consistent` with a mesh or waveform file, else 0."""
     linear_solver: Literal["auto", "direct", "iterative"] = "auto"
     """Kept LU factors, or a block-preconditioned Krylov method; `auto` goes by size."""
     memory: Positive = 1000.0

@@ -16,7 +16,7 @@ from hpcms.errors import InputError
 MAX_BYTES = 10_000_000
 MAX_ROWS = 100_000
 MAX_LINE_LENGTH = 2_000
-MIN_ROWS = 4
+MIN_ROWS = 2
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
 # A spreadsheet's #N/A or #DIV/0! is a gap in the data, not a comment.
@@ -33,6 +33,8 @@ class Table:
     flows: np.ndarray
     notes: tuple[str, ...]
     """What was made of the file's layout."""
+    is_simvascular: bool
+    """By its count line, or by the ending .flow and a first time of 0."""
 
 
 class _Row(NamedTuple):
@@ -55,7 +57,7 @@ def read_table(path: Path) -> Table:
                 f"{path}: found {len(rows) - start} rows with a time and a flow; "
                 f"a waveform needs two columns and at least {MIN_ROWS} rows"
             )
-        return _interpret(rows[:start], rows[start:])
+        return _interpret(rows[:start], rows[start:], path.suffix)
     except _BadRow as error:
         raise InputError(f"{path}, {error}") from None
 
@@ -95,9 +97,9 @@ def _fit(cells: list[str]) -> float:
     return numbers / len(cells) if numbers >= 2 else 0
 
 
-def _interpret(header: list[_Row], rows: list[_Row]) -> Table:
+def _interpret(header: list[_Row], rows: list[_Row], suffix: str) -> Table:
     notes = []
-    if _is_count_line(rows[0], rows[1]):
+    if has_count_line := _is_count_line(rows[0], rows[1]):
         if int(rows[0].cells[0]) != len(rows) - 1:
             message = (
                 f"as a count line this announces {rows[0].cells[0]} rows, but {len(rows) - 1} "
@@ -115,7 +117,8 @@ def _interpret(header: list[_Row], rows: list[_Row]) -> Table:
     _check_decimal_marks(rows, (time, flow))
     _check_thousands(rows, time, flow, flows)
     _check_order(rows, times)
-    return Table(times, flows, tuple(notes))
+    is_simvascular = has_count_line or (suffix.lower() == ".flow" and times[0] == 0)
+    return Table(times, flows, tuple(notes), bool(is_simvascular))
 
 
 def _is_data(row: _Row, last: _Row) -> bool:

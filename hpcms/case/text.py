@@ -59,11 +59,29 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def as_text(word: str) -> str:
+    """Under an ASCII locale, an accent in an argument or a file's name arrives as raw bytes."""
+    try:
+        return word.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        return word
+
+
+def as_file_name(text: str) -> str:
+    """Letters that the locale lacks are taken to be stored as UTF-8."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    return text
+
+
 def as_stored(path: Path) -> Path:
     """macOS stores an accent apart from its letter, editors type both as one, and Linux minds."""
     stored = Path()
     for part in path.parts:
-        spellings = (part, *(unicodedata.normalize(form, part) for form in ("NFC", "NFD")))
+        forms = (unicodedata.normalize(form, as_text(part)) for form in ("NFC", "NFD"))
+        spellings = (part, *map(as_file_name, forms))
         stored /= next((name for name in spellings if os.path.exists(stored / name)), part)
     return stored
 

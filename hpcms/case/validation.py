@@ -14,7 +14,7 @@ from hpcms.case.document import Plain, comma_advice
 from hpcms.case.origins import Fault, Key
 from hpcms.case.rules import Rule, case_rule, find_rule
 from hpcms.case.schema import Case
-from hpcms.case.text import as_stored, excerpt
+from hpcms.case.text import as_file_name, as_stored, as_text, excerpt
 
 
 def normalise(content: Any, directory: Path) -> dict[str, Any]:
@@ -55,6 +55,8 @@ def _normalise(value: Any, rule: Rule, key: Key, directory: Path) -> Any:
     is_stray_boolean = isinstance(value, bool) and "boolean" not in rule.types
     if is_stray_boolean or not isinstance(value, str | int | float):
         raise _mismatch(key, rule, value)
+    if isinstance(value, str):
+        return value.lower() if value.lower() in rule.choices else as_text(value)
     return value
 
 
@@ -86,7 +88,7 @@ def _path(value: Any, rule: Rule, key: Key, directory: Path) -> Path:
     if not isinstance(value, str | os.PathLike) or value == "":
         raise _mismatch(key, rule, value)
     try:
-        path = os.path.expanduser(value)
+        path = os.path.expanduser(as_file_name(os.fspath(value)))
         # A case written on Windows has backslashes.
         absolute = Path(path) if os.path.isabs(path) else directory / path.replace("\\", "/")
         return as_stored(absolute).resolve()

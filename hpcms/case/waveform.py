@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly
 
-# A cubic spline's harmonics fall as n^-4, so aliasing is negligible with this many samples.
+from hpcms.case.interpolation import bounded_curve, invents_flow, turning_times
+
+# Even a kinked curve's harmonics fall as n^-2, so aliasing is negligible with this many samples.
 _MIN_FOURIER_SAMPLES = 2**17
 
 
@@ -56,16 +58,23 @@ class Pulse(Waveform):
 
 
 class Sampled(Waveform):
-    """The periodic cubic spline through samples that stop short of `times[0] + period`."""
+    """A periodic curve through samples that stop short of `times[0] + period`.
 
-    def __init__(self, times: np.ndarray, flows: np.ndarray, period: float) -> None:
-        knots = np.append(times, times[0] + period)
-        self._spline = CubicSpline(knots, np.append(flows, flows[0]), bc_type="periodic")
+    It is their cubic spline, unless that would invent flow and `may_invent` is off.
+    """
+
+    def __init__(
+        self, times: np.ndarray, flows: np.ndarray, period: float, *, may_invent: bool = False
+    ) -> None:
+        knots, values = np.append(times, times[0] + period), np.append(flows, flows[0])
+        self._curve: PPoly = CubicSpline(knots, values, bc_type="periodic")
+        self.is_bounded = not may_invent and invents_flow(self._curve, values)
+        if self.is_bounded:
+            self._curve = bounded_curve(knots, values)
         self.period = period
-        self.mean = float(self._spline.integrate(knots[0], knots[-1])) / period
-        turning_points = self._spline.derivative().roots(extrapolate=False)
-        candidates = np.append(times, turning_points[np.isfinite(turning_points)])
-        self.peak_time = float(candidates[self._spline(candidates).argmax()] % period)
+        self.mean = float(self._curve.integrate(knots[0], knots[-1])) / period
+        candidates = np.append(times, turning_times(self._curve))
+        self.peak_time = float(candidates[self._curve(candidates).argmax()] % period)
 
     def flow(self, t: ArrayLike) -> np.ndarray:
-        return self._spline(t)[()]
+        return self._curve(t)[()]

@@ -2,7 +2,6 @@
 
 import ctypes
 from collections import Counter
-from contextlib import suppress
 
 import numpy as np
 import petsctools
@@ -37,19 +36,22 @@ class DirectInverse:
     ) -> None:
         self._equations = equations
         self._jacobian = jacobian
+        self._work, self._steady = work, steady
         self._lu: PetscSolver | SerialLU
         domain, prefix = equations.domain, option_prefix(steady=steady)
         is_small = domain.dimension == 2 and domain.size <= MOST_SUPERLU_UNKNOWNS
         if is_small and domain.comm.size == 1 and not (steady or petsc_options.any_given(prefix)):
             self._lu = SerialLU(work)
         else:
-            single = not steady and "HAVE_MUMPS_MIXED_PRECISION" in petsctools.get_petscconf_h()
-            options = MUMPS_OPTIONS | ({"pc_precision": "single"} if single else {})
-            self._lu = PetscSolver(domain.comm, prefix, options, work)
+            self._lu = self._mumps()
 
     def refresh(self, state: np.ndarray, resistance: np.ndarray) -> None:
         with timing.FACTORISATION:
-            self._lu.factorise(self._jacobian(state))
+            matrix = self._jacobian(state)
+            if isinstance(self._lu, SerialLU) and not self._lu.factorise(matrix):
+                self._lu = self._mumps()  # It reserves far less.
+            if isinstance(self._lu, PetscSolver):
+                self._lu.factorise(matrix)
         if (outlets := self._equations.outlets).count:
             responses = np.array([self._solve(load) for load in self._equations.unit_loads()])
             conductance = np.array([outlets.flows(response) for response in responses]).T
@@ -63,6 +65,12 @@ class DirectInverse:
     def destroy(self) -> None:
         self._lu.destroy()
 
+    def _mumps(self) -> PetscSolver:
+        single = not self._steady and "HAVE_MUMPS_MIXED_PRECISION" in petsctools.get_petscconf_h()
+        options = MUMPS_OPTIONS | ({"pc_precision": "single"} if single else {})
+        prefix = option_prefix(steady=self._steady)
+        return PetscSolver(self._equations.domain.comm, prefix, options, self._work)
+
     def _solve(self, load: np.ndarray) -> np.ndarray:
         with timing.LINEAR_SOLVE:
             return self._equations.as_state(self._lu.solve(load))
@@ -75,7 +83,8 @@ class SerialLU:
         self._work = work
         self._factors: SuperLU | None = None
 
-    def factorise(self, matrix: PETSc.Mat) -> None:
+    def factorise(self, matrix: PETSc.Mat) -> bool:
+        """False if it runs out of memory. A singular matrix shows in the solutions instead."""
         self.destroy()
         # Rows read as columns give the transpose, whose transposed solve is the faster one.
         starts, columns, entries = matrix.getValuesCSR()
@@ -85,11 +94,14 @@ class SerialLU:
         # SuperLU reserves far more than it fills. Pages used before would stay resident in there.
         if _MALLOC_TRIM:
             _MALLOC_TRIM(0)
-        if np.isfinite(transpose.data).all():
-            with suppress(RuntimeError):  # It is singular.
-                self._factors = splu(
-                    transpose, "MMD_AT_PLUS_A", 1e-4, options={"SymmetricMode": True}
-                )
+        if not np.isfinite(transpose.data).all():
+            return True
+        try:
+            self._factors = splu(transpose, "MMD_AT_PLUS_A", 1e-4, options={"SymmetricMode": True})
+        except (MemoryError, RuntimeError, SystemError) as error:
+            # A failed allocation raises any of these, depending on where it happens.
+            return "singular" in str(error)
+        return True
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         self._work["linear_iterations"] += 1

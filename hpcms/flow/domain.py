@@ -8,8 +8,9 @@ from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
+from hpcms.case.surface import Surface, coinciding, curve
 from hpcms.case.vessel import Vessel
-from hpcms.surface import Surface, coinciding, curve
+from hpcms.flow.compiling import compile_on_each_rank
 
 # Three Gauss points per direction on quadrilaterals; exact for convection on straight simplices.
 QUADRATURE_DEGREE = 5
@@ -19,6 +20,7 @@ class Domain:
     """Arrays of nodal values cover the quadratic nodes that this rank owns."""
 
     def __init__(self, vessel: Vessel, comm: MPI.Intracomm) -> None:
+        compile_on_each_rank(comm, self)
         self.vessel = vessel
         self.comm = comm
         self.dimension = vessel.dimension

@@ -116,14 +116,16 @@ class StepForms:
 
     def _outflow(self, test: Expr) -> fd.Form:
         domain, n = self.domain, self.domain.normal
-        traction = fd.zero(domain.dimension)
-        if self._micro.backflow:
-            strength = fd.Constant(self._micro.backflow)
-            traction += strength * self._weighted(lambda v: terms.backflow(v, n))
+        backflow, parts = self._micro.backflow, []
+        if backflow == "consistent":
+            parts.append(lambda v: terms.consistent_backflow(v, test, n, domain.mesh))
+        elif backflow:
+            strength = fd.Constant(backflow)
+            parts.append(lambda v: strength * dot(terms.backflow(v, n), test))
         if self._fluid.carreau_yasuda:
-            traction -= self._weighted(
-                lambda v: terms.transposed_traction(v, n, self._fluid, domain.radius)
+            parts.append(
+                lambda v: -dot(terms.transposed_traction(v, n, self._fluid, domain.radius), test)
             )
-        if not (self._micro.backflow or self._fluid.carreau_yasuda):
+        if not parts:
             return 0
-        return domain.integral(dot(traction, test), over=domain.outlets.values())
+        return domain.integral(sum(map(self._weighted, parts)), over=domain.outlets.values())

@@ -1,13 +1,15 @@
 """Which inverses of the Jacobian are kept, and when each is renewed."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median_low
 
 import numpy as np
 
 from hpcms.case import Problem
+from hpcms.errors import OutOfMemory
 from hpcms.flow.direct import DirectInverse
 from hpcms.flow.equations import Assembler, StepEquations
 from hpcms.flow.iterative import BlockInverse
@@ -41,10 +43,16 @@ class Inverses:
         self._viscosity = problem.case.fluid.kinematic_viscosity
         self._work = work
         self._slots: dict[int, Slot] = {}
+        self._steady: Inverse | None = None
         self._created: list[Inverse] = []
+        self._may_choose = problem.case.micro.linear_solver == "auto"
+        self.warning = ""
 
     def for_phase(self, phase: int, state: np.ndarray, *, fresh: bool) -> Inverse:
         """An inverse for the posed step. A new one is made at this state if that pays."""
+        return self._within_memory(lambda: self._for_phase(phase, state, fresh))
+
+    def _for_phase(self, phase: int, state: np.ndarray, fresh: bool) -> Inverse:
         index = self._index(phase)
         if index not in self._slots:
             self._slots[index], fresh = Slot(self._create(steady=False)), True
@@ -67,16 +75,32 @@ class Inverses:
     def steady(self, state: np.ndarray) -> Inverse:
         """The inverse of the stationary operator at this state."""
         self._equations.begin_steady(state)
-        self._steady.refresh(state, self._equations.outlets.steady_resistance())
-        return self._steady
+        return self._within_memory(lambda: self._refreshed_steady(state))
 
     def destroy(self) -> None:
         for inverse in self._created:
             inverse.destroy()
 
-    @cached_property
-    def _steady(self) -> Inverse:
-        return self._create(steady=True)
+    def _refreshed_steady(self, state: np.ndarray) -> Inverse:
+        self._steady = self._steady or self._create(steady=True)
+        self._steady.refresh(state, self._equations.outlets.steady_resistance())
+        return self._steady
+
+    def _within_memory(self, prepare: Callable[[], Inverse]) -> Inverse:
+        """Where the factors do not fit, go over to the iterative solver, if the case allows it."""
+        try:
+            return prepare()
+        except OutOfMemory:
+            # The mean correction's inverse stays, since a Newton solve may be using it.
+            for slot in self._slots.values():
+                self._created.remove(slot.inverse)
+                slot.inverse.destroy()
+            self._slots, self._steady = {}, None
+            if self._sizing.is_iterative or not self._may_choose:
+                raise
+        self._sizing = replace(self._sizing, is_iterative=True, kept_inverses=1)
+        self.warning = "the LU factors ran out of memory, so the iterative solver took over"
+        return self._within_memory(prepare)
 
     @cached_property
     def _jacobian(self) -> Assembler:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from hpcms import timing
 from hpcms.case import Problem
+from hpcms.case.surface import coinciding
 from hpcms.flow.anderson import Goal
 from hpcms.flow.assembly import KeptVector
 from hpcms.flow.deformation import Deformation
@@ -20,11 +21,11 @@ from hpcms.flow.equations import StepEquations
 from hpcms.flow.forms import BodyForce
 from hpcms.flow.inverses import Inverses
 from hpcms.flow.linear import Inverse
+from hpcms.flow.resolution import coarse_cells_warning
 from hpcms.flow.shear import WallShear
 from hpcms.flow.snapshot import SnapshotWriter
 from hpcms.flow.stepper import Leg, Stepper
 from hpcms.periodic import norm
-from hpcms.surface import coinciding
 from hpcms.wall import Wall
 
 TANGENT_TOLERANCE = 1e-5
@@ -49,7 +50,8 @@ class FlowModel:
         self.equations = StepEquations(domain, problem, body_force)
         wall = Wall(problem.vessel, case)
         self.deformation = Deformation(domain, wall, case.geometry)
-        self.wall_shear = WallShear(self.equations, wall, case)
+        self._shear_on_wall = partial(WallShear, self.equations, wall, case.fluid.density)
+        self.wall_shear = self._shear_on_wall(from_residual=case.growth.wall_shear == "residual")
         self.orbit = np.zeros((len(self.times), self.equations.size))
 
         trial, test = (
@@ -111,9 +113,10 @@ class FlowModel:
         correction[domain.size :] = outlets.steady_pressures(correction, source[domain.size :])
         return correction
 
-    def wall_forces(self) -> np.ndarray:
+    def wall_forces(self, shear: WallShear | None = None) -> np.ndarray:
         """The viscous forces on the wall's nodes over the orbit, (steps, nodes, components)."""
-        return np.array([self._wall_forces(phase) for phase in range(len(self.times) - 1)])
+        phases = range(len(self.times) - 1)
+        return np.array([self._wall_forces(phase, shear or self.wall_shear) for phase in phases])
 
     def shear(self) -> np.ndarray:
         return self.wall_shear.feedback(self.wall_forces())
@@ -124,7 +127,7 @@ class FlowModel:
             self._drift = old - self.orbit[phase]
             self.orbit[phase] = old
         self._step(phase, Goal(tolerance), 1.0)
-        forces = [self._wall_forces(phase)]
+        forces = [self._wall_forces(phase, self.wall_shear)]
         if not self.wall_shear.at_midpoints:
             forces.append(self.wall_shear.viscous_forces(old, old, *self.times[phase : phase + 2]))
         return self.wall_shear.feedback(np.array(forces))
@@ -145,8 +148,26 @@ class FlowModel:
         with timing.OUTPUT:
             self._writer.write(directory, self._state, self.orbit, self.wall_forces())
 
+    def warnings(self, *, examine: bool) -> dict[str, str]:
+        found = {"memory": self.inverses.warning, "cells": examine and self._examine_cells()}
+        return {subject: text for subject, text in found.items() if text}
+
     def close(self) -> None:
         self.inverses.destroy()
+
+    def _examine_cells(self) -> str | None:
+        own = self.wall_shear
+        stress, other = (each.stress(self.wall_forces(each)) for each in (own, self._other_shear))
+        remedy = (
+            "Mesh with smaller cells or boundary layers there, or raise geometry.refine"
+            if self.problem.case.geometry.file
+            else "Raise geometry.cells or geometry.grading"
+        )
+        return coarse_cells_warning(own.wall.at(own.nodes()), stress, other, remedy)
+
+    @cached_property
+    def _other_shear(self) -> WallShear:
+        return self._shear_on_wall(from_residual=not self.wall_shear.at_midpoints)
 
     @cached_property
     def _writer(self) -> SnapshotWriter:
@@ -184,13 +205,12 @@ class FlowModel:
         self.work["micro_steps"] += 1
         return max(leg.error for leg in legs)
 
-    def _wall_forces(self, phase: int) -> np.ndarray:
+    def _wall_forces(self, phase: int, shear: WallShear) -> np.ndarray:
         legs = self._legs(phase)
-        if not self.wall_shear.at_midpoints:
+        if not shear.at_midpoints:
             legs = legs[-2:]
         forces = sum(
-            (new.time - old.time)
-            * self.wall_shear.viscous_forces(old.state, new.state, old.time, new.time)
+            (new.time - old.time) * shear.viscous_forces(old.state, new.state, old.time, new.time)
             for old, new in pairwise(legs)
         )
         return np.asarray(forces / (legs[-1].time - legs[0].time))

@@ -8,8 +8,8 @@ import numpy as np
 from mpi4py import MPI
 
 from hpcms.case.schema import Case, Outlet
+from hpcms.case.surface import Surface
 from hpcms.flow.domain import Domain, Trace
-from hpcms.surface import Surface
 
 
 class Outlets:

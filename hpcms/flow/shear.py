@@ -3,7 +3,6 @@
 import numpy as np
 
 from hpcms import timing
-from hpcms.case.schema import Case
 from hpcms.flow.assembly import KeptVector
 from hpcms.flow.domain import Trace
 from hpcms.flow.equations import StepEquations
@@ -11,12 +10,14 @@ from hpcms.wall import Wall
 
 
 class WallShear:
-    def __init__(self, equations: StepEquations, wall: Wall, case: Case) -> None:
+    def __init__(
+        self, equations: StepEquations, wall: Wall, density: float, *, from_residual: bool
+    ) -> None:
         self._equations = equations
-        self._density = case.fluid.density
+        self._density = density
         self.wall = wall
         self.trace = Trace(equations.domain, wall)
-        self.at_midpoints = case.growth.wall_shear == "residual"
+        self.at_midpoints = from_residual
         """Whether the shear belongs to a step's midpoint, and not to its end."""
         forms = equations.forms
         self._form = KeptVector(

@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 
 from hpcms.case import Problem
+from hpcms.case.surface import Surface, coinciding
 from hpcms.flow.assembly import KeptVector
 from hpcms.flow.domain import Trace
 from hpcms.flow.equations import StepEquations
@@ -14,7 +15,6 @@ from hpcms.flow.shear import WallShear
 from hpcms.parallel.agreement import all_or_none
 from hpcms.results import fields
 from hpcms.results.indices import wall_indices
-from hpcms.surface import Surface, coinciding
 
 
 class SnapshotWriter:

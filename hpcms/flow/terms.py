@@ -79,6 +79,18 @@ def backflow(v: Expr, normal: Expr) -> Expr:
     return -fd.min_value(dot(v, normal), 0) * v
 
 
+def consistent_backflow(v: Expr, test: Expr, normal: Expr, mesh: fd.MeshGeometry) -> Expr:
+    """-min(v . n, 0) / 2 (v_t . test + h^2 dv/dn . dtest/dn), with h the cell's depth
+
+    It damps what enters an outlet sideways or changes on its way in, and so vanishes on developed
+    flow, in either direction.
+    """
+    sideways = v - dot(v, normal) * normal
+    to_reference = JacobianInverse(mesh) * normal
+    change = dot(grad(v) * normal, grad(test) * normal) / dot(to_reference, to_reference)
+    return -fd.min_value(dot(v, normal), 0) / 2 * (dot(sideways, test) + change)
+
+
 def streamline_time(v: Expr, nu: Expr, inverse_step: Expr, mesh: fd.MeshGeometry) -> Expr:
     """SUPG's tau = (4 / k^2 + v . G v + 9 nu^2 G : G)^(-1/2)
 

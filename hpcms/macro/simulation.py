@@ -106,6 +106,10 @@ class Simulation:
             self.add_snapshot(step, snapshot)
 
     def note_remark(self, outcome: Outcome) -> None:
+        for subject, text in outcome.warnings.items():
+            if subject not in (told := self.record.plan.setdefault("warned_of", [])):
+                told.append(subject)
+                self.journal.warn(f"at u = {outcome.state.max():.4g}, {text}")
         if outcome.remark and "aperiodic_from_u" not in self.record.facts:
             self.record.facts["aperiodic_from_u"] = u = float(outcome.state.max())
             self.journal.warn(

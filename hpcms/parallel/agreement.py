@@ -12,11 +12,12 @@ from typing import TypeVar
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from hpcms.errors import HpcmsError, InputError
+from hpcms.errors import HpcmsError, InputError, OutOfMemory, SolverError
 
 T = TypeVar("T")
 
 GRACE_SECONDS = 3.0
+PETSC_ERR_MEM = 55
 SPIN_SECONDS = 0.002
 LONGEST_NAP_SECONDS = 0.005
 
@@ -67,15 +68,41 @@ def abort_if_alone(comm: MPI.Intracomm) -> Iterator[None]:
     try:
         yield
     except HpcmsError:
+        private.Free()
         raise
     except BaseException as error:
+        failure = _library_failure(error)
         if not meet(private, GRACE_SECONDS):
-            traceback.print_exc()
-            print(f"hpcms: rank {comm.rank} failed: {error!r}", file=sys.stderr, flush=True)
-            comm.Abort(HpcmsError.exit_code)
-        raise
-    finally:
+            if failure is None:
+                traceback.print_exc()
+            abort(comm, str(failure) if failure else repr(error))
         private.Free()
+        if failure:
+            raise failure from error
+        raise
+    private.Free()
+
+
+def abort(comm: MPI.Intracomm, cause: str) -> None:
+    print(f"hpcms: rank {comm.rank} failed: {cause}", file=sys.stderr, flush=True)
+    comm.Abort(HpcmsError.exit_code)
+
+
+def _library_failure(error: BaseException) -> SolverError | None:
+    """What to tell of a lack of memory, or of an error within PETSc. Neither is bad input."""
+    petsc = sys.modules.get("petsc4py.PETSc")
+    is_petsc = petsc is not None and isinstance(error, petsc.Error)
+    if is_petsc and error.__cause__:  # It has passed through from a callback.
+        return _library_failure(error.__cause__)
+    if isinstance(error, MemoryError) or (is_petsc and getattr(error, "ierr", 0) == PETSC_ERR_MEM):
+        return OutOfMemory(
+            f"out of memory ({type(error).__name__}). Use more ranks or nodes, or lower "
+            "micro.memory, and continue with --resume"
+        )
+    if is_petsc:
+        lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()]
+        return SolverError(f"PETSc failed with {': '.join(dict.fromkeys(lines[:1] + lines[-1:]))}")
+    return None
 
 
 def require_matching_launcher() -> None:

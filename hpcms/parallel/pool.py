@@ -1,5 +1,6 @@
 """Rank 0 runs the controller as a serial program; all other ranks serve its commands."""
 
+import math
 from collections.abc import Callable, Sequence
 from operator import methodcaller
 from typing import Any, TypeVar
@@ -10,11 +11,13 @@ from mpi4py.util import pkl5
 from hpcms import timing
 from hpcms.errors import HpcmsError, Stopped
 from hpcms.exchange import Course, Failure, Outcome, Request
-from hpcms.parallel.agreement import meet, on_root
+from hpcms.parallel.agreement import abort, meet, on_root
 from hpcms.parallel.memory import peak_megabytes
 
 T = TypeVar("T")
 Job = Callable[[Any], Any]
+
+PATIENCE_SECONDS = 30.0
 
 
 class Pool:
@@ -27,7 +30,7 @@ class Pool:
         self.peak_megabytes = 0.0
         """The largest resident memory of any rank so far."""
         self._world = pkl5.Intracomm(world)  # Plain messages end at 2 GiB.
-        self._group = group
+        self._group, self._meeting = group, group.Dup()
         self._worker = worker
         self._poll = poll
         self._broken = False
@@ -41,10 +44,12 @@ class Pool:
             finally:
                 if not self._broken:
                     self._share(None)
+                    self._meeting.Free()
 
         if self._world.rank > 0:
             while (jobs := self._share(None)) is not None:
                 self._work(jobs)
+            self._meeting.Free()
         return on_root(self._world, command)
 
     def solve(self, batches: Sequence[Sequence[Request]]) -> list[list[Outcome | Failure]]:
@@ -60,7 +65,7 @@ class Pool:
         self._broken = False
         self.peak_megabytes = max(megabytes for _, megabytes in replies)
         answers = [answer for answer, _ in replies[:: self._group.size]]
-        errors = [answer for answer in answers if isinstance(answer, HpcmsError)]
+        errors = [answer for answer, _ in replies if isinstance(answer, HpcmsError)]
         if errors:
             raise min(errors, key=lambda error: isinstance(error, Stopped))
         return answers[: len(jobs)]
@@ -77,7 +82,11 @@ class Pool:
                 answer = jobs[index](self._worker)
         except HpcmsError as error:
             answer = error
-        megabytes = peak_megabytes()
+        megabytes, has_failed = peak_megabytes(), isinstance(answer, HpcmsError)
         with timing.WAITING:
+            # An error that the rest of the group does not share would leave them waiting.
+            if not meet(self._meeting, PATIENCE_SECONDS if has_failed else math.inf):
+                abort(self._world, str(answer))
             meet(self._world)
-            return self._world.gather((answer if self._group.rank == 0 else None, megabytes))
+            speaks = self._group.rank == 0 or has_failed
+            return self._world.gather((answer if speaks else None, megabytes))

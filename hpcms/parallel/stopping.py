@@ -1,5 +1,6 @@
 """Stopping on a signal or at a deadline, at a point that all ranks of a group agree on."""
 
+import os
 import signal
 import threading
 import time
@@ -10,6 +11,7 @@ from mpi4py import MPI
 from hpcms.errors import Stopped
 
 SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+AMPLE_SECONDS = 1800
 
 
 class StopWatch:
@@ -33,6 +35,14 @@ class StopWatch:
         if threading.current_thread() is threading.main_thread():
             for number in SIGNALS:
                 self._previous.setdefault(number, signal.signal(number, self._note))
+
+    def leaves_time(self, *, is_stopped: bool) -> bool:
+        """Whether this rank may spend minutes on what is not needed for resuming."""
+        if not (is_stopped or self._signal or time.monotonic() > self._deadline):
+            return True
+        job_end = os.environ.get("SLURM_JOB_END_TIME", "")
+        has_slack = job_end.isdecimal() and int(job_end) - time.time() > AMPLE_SECONDS
+        return has_slack and self._signal in (0, signal.SIGUSR1)
 
     def poll(self, comm: MPI.Comm) -> None:
         """Raise `Stopped` on all ranks if any has reason to stop."""

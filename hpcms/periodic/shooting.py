@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -47,6 +48,12 @@ class Shooting(ExitStack):
         self._jacobian = self._own(PETSc.Mat().createPython((sizes, sizes), jacobian, self._comm))
         self._jacobian.setUp()
         self._x, self._y = (self._own(vector) for vector in self._jacobian.createVecs())
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> Any:
+        # Destroying is collective, and an unforeseen error may have struck this rank alone.
+        if error is None or isinstance(error, HpcmsError):
+            return super().__exit__(kind, error, traceback)
+        return False
 
     def newton(self) -> None:
         """Iterate from the last cycle until it is periodic, or Newton's method stops helping."""

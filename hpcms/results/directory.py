@@ -109,6 +109,10 @@ class OutputDirectory:
                 if directory.name not in listed:
                     self._remove(directory)
 
+    def discard_report(self) -> None:
+        """An earlier job's would not show where the run stands."""
+        self._remove(self.path / "report.html")
+
     def _index_snapshots(self, record: Record) -> None:
         frames = [(each.time, self.snapshot(each.name)) for each in record.snapshots]
         if frames or (self.path / "fields.pvd").exists():

@@ -67,9 +67,8 @@ def write_volume(
     if len(cells):
         used, renumbered = np.unique(cells, return_inverse=True)
         values = {name: array[used] for name, array in values.items()}
-        _write_grid(
-            path, CELLS[cell_type][0], points[used], renumbered.reshape(cells.shape), values
-        )
+        cells = _oriented(cell_type, points[used], renumbered.reshape(cells.shape))
+        _write_grid(path, CELLS[cell_type][0], points[used], cells, values)
 
 
 def write_cycle_collection(directory: Path, times: np.ndarray, ranks: int) -> None:
@@ -90,6 +89,18 @@ def write_collection(path: Path, frames: Iterable[tuple[float, Iterable[Path]]])
             ElementTree.SubElement(collection, "DataSet", attributes)
     ElementTree.indent(root)
     write_atomically(path, ElementTree.tostring(root, "utf-8", xml_declaration=True))
+
+
+def _oriented(cell_type: str, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Firedrake orders corners by their numbers, but VTK takes a volume's sign from the order."""
+    nodes = reference_nodes(cell_type)
+    along_axes = _nearest(np.eye(nodes.shape[1]), nodes)
+    is_inverted = np.linalg.det(points[cells[:, along_axes]] - points[cells[:, :1]]) < 0
+    return np.where(is_inverted[:, None], cells[:, _nearest(nodes[:, ::-1], nodes)], cells)
+
+
+def _nearest(wanted: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(wanted[:, None] - nodes, axis=-1).argmin(axis=1)
 
 
 def _write_grid(

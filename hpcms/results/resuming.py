@@ -1,11 +1,17 @@
 """Whether a stored run may be continued with a given case."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from hpcms.case.loading import load, output_directory
+from hpcms.case.problem import Problem
 from hpcms.case.schema import Case
+from hpcms.case.sources import Source
 from hpcms.errors import InputError
+from hpcms.results import checkpoint
 from hpcms.results.record import Record
+from hpcms.version import REVISION
 
 # These do not change the answer beyond its tolerances. Files are compared by their digests.
 MAY_CHANGE = (
@@ -43,6 +49,45 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def is_under(key: str, sections: tuple[str, ...]) -> bool:
     return any(key == section or key.startswith(f"{section}.") for section in sections)
+
+
+def is_blank(record: Record) -> bool:
+    """Whether it is an earlier revision's run that has solved nothing, and so is begun anew."""
+    has_solved = record.work["periodic_solves"] > 0 or len(record.steps) > 1
+    return _revision(record) < REVISION and not has_solved
+
+
+def load_to_resume(source: Source, overrides: Sequence[str]) -> Problem:
+    """A run of an earlier revision goes on as it began, so that its history is of one piece."""
+    directory = output_directory(source, overrides)
+    record = checkpoint.read(directory) if (directory / checkpoint.FILE).exists() else None
+    if record is None or is_blank(record) or _revision(record) >= REVISION:
+        return load(source, overrides)
+    problem = load(source, overrides, _revision(record))
+    try:
+        changes = _differences(problem, load(source, overrides))
+    except InputError as refusal:
+        changes = [f"a case that is now refused ({refusal})"]
+    if not changes:
+        return replace(problem, revision=REVISION)
+    warning = (
+        "this run began with an earlier release, and keeps what has since been corrected: "
+        f"{'; '.join(changes)}. For corrected results, start anew with --overwrite"
+    )
+    return replace(problem, warnings=(*problem.warnings, warning))
+
+
+def _revision(record: Record) -> int:
+    return record.facts.get("revision", 1)
+
+
+def _differences(earlier: Problem, current: Problem) -> list[str]:
+    then, now = (flatten(problem.case.model_dump(mode="json")) for problem in (earlier, current))
+    keys = [f"{key} is {then[key]}, not {now[key]}" for key in now if then[key] != now[key]]
+    files = [
+        name for name, digest in current.digests.items() if earlier.digests.get(name) != digest
+    ]
+    return keys + files
 
 
 def require_resumable(record: Record, case: Case, identity: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcms.case import Case, Problem
+from hpcms.case import Problem
 from hpcms.errors import InputError
 from hpcms.results import archive
 from hpcms.results.files import taking_turns, write_atomically
@@ -16,7 +16,7 @@ from hpcms.results.resuming import MAY_CHANGE, flatten, is_under
 
 FORMAT = "hpcms rate table"
 VERSION = 1
-# Raise this when a correction changes the shear, so that earlier tables are not reused.
+# Raise this when a correction changes the shear without changing a resolved key or a digest.
 SOLVER_REVISION = 1
 # A table holds the shear, so the growth law and its constants play no part in it.
 NO_INFLUENCE = (
@@ -28,6 +28,42 @@ NO_INFLUENCE = (
     "growth.sigma0",
     "growth.initial",
 )
+# The values that a table's name leaves out. They never change, whatever becomes of the defaults.
+# A new key gets the value that gives what hpcms computed without it; None need not be listed.
+UNNAMED = {
+    "model": "flow",
+    "geometry.kind": "channel",
+    "geometry.cells": [40, 8],
+    "geometry.grading": 2.0,
+    "geometry.extent": [-5.0, 10.0],
+    "geometry.radius": 1.5,
+    "geometry.bump.centre": [0.0],
+    "geometry.bump.width": 1.0,
+    "geometry.scale": 1.0,
+    "geometry.refine": 0,
+    "geometry.boundaries.inlet": "inlet",
+    "geometry.boundaries.wall": ["wall"],
+    "geometry.boundaries.outlets": ["outlet"],
+    "geometry.boundaries.symmetry": [],
+    "fluid.density": 1.0,
+    "fluid.kinematic_viscosity": 0.04,
+    "inflow.shape": "pulse",
+    "inflow.peak": 25.0,
+    "inflow.period": 1.0,
+    "inflow.time_scale": 1.0,
+    "inflow.profile": "parabolic",
+    "growth.law": "scalar",
+    "growth.wall_shear": "residual",
+    "growth.diffusion": 0.0,
+    "micro.steps": 40,
+    "micro.tolerance": 1e-4,
+    "micro.implicit_shift": 0.0,
+    "micro.streamline": 0.0,
+    "ode.decay": [1.0, 1.0],
+    "ode.mean": 1.0,
+    "ode.cosine": [],
+    "ode.sine": [5.0],
+}
 
 
 @dataclass(frozen=True)
@@ -41,12 +77,11 @@ class Node:
 
 class TableFile:
     def __init__(self, problem: Problem) -> None:
-        case, default = (flatten(c.model_dump(mode="json")) for c in (problem.case, Case()))
-        # Defaults are left out, so that a key added in a later release does not orphan a table.
+        case = flatten(problem.case.model_dump(mode="json"))
         self._physics: dict[str, Any] = {
             key: value
             for key, value in case.items()
-            if value != default.get(key) and not is_under(key, NO_INFLUENCE)
+            if value != UNNAMED.get(key) and not is_under(key, NO_INFLUENCE)
         }
         self._physics |= problem.digests | {"solver_revision": SOLVER_REVISION}
         name = hashlib.sha256(json.dumps(self._physics, sort_keys=True).encode()).hexdigest()[:16]

@@ -9,10 +9,12 @@ MESHES = ("40x8", "80x16", "160x32")
 PEERS = ("plain", "untuned", "ngsolve")
 
 # Time to solution: overrides of the default case, and what they must achieve.
+TOLERANCE = "micro.tolerance=1e-2"
+"""Of periodicity, for both contenders."""
 FAST_SETTINGS = (
     "geometry.cells=[40,8]",
     "micro.steps=40",
-    "micro.tolerance=1e-2",
+    TOLERANCE,
     "macro.controller=rate-table",
     "macro.tolerance=5e-4",
     "output.fields_every=0",
@@ -22,7 +24,7 @@ CONVERGED_U = 0.5923
 ACCURACY = 2e-3
 FAST_RUNS = 3
 # The paper's recipe, but for its mesh, which is an argument.
-RECIPE = ("geometry.grading=0", "growth.wall_shear=gradient", "micro.steps=80")
+RECIPE = ("geometry.grading=0", "growth.wall_shear=gradient", "micro.steps=80", TOLERANCE)
 
 MID_GROWTH = 0.3
 # About the middles of the run's three thirds.

@@ -21,7 +21,7 @@ FAULTS = [
     ("micro.steps: 4", 1, "`micro: {steps: ...}`"),
     ("zzz: 4", 1, "the keys here are title, model"),
     ("micro:\n  solver: newton", 2, "did you mean `newton-krylov`?"),
-    ("parallel: {groups: Auto}", 1, "did you mean `auto`?"),
+    ("parallel: {groups: atuo}", 1, "did you mean `auto`?"),
     ("micro:\n  steps: 4\n  steps: 5", 3, "micro.steps: duplicate key, first given on line 2"),
     ("micro:\n\tsteps: 4", 2, "indented with a tab"),
     ("fluid:\n  density: 0,04", 2, "fluid.density: '0,04' has a comma; write 0.04"),

@@ -122,7 +122,7 @@ def test_paths_start_from_where_they_were_written(write, tmp_path, monkeypatch):
     path = write("inflow: {file: ..\\mes données\\débit 1.txt}", "cases/case.yaml")
     case = load(path).case
     assert (case.inflow.file, case.output.directory) == (flow, tmp_path / "cases/results")
-    assert (case.inflow.period, case.micro.backflow) == (0.8, 0.5)
+    assert (case.inflow.period, case.micro.backflow) == (0.8, "consistent")
     assert load(path, ["output.directory=run #2"]).case.output.directory == tmp_path / "run #2"
     assert load({"output": {"directory": Path("a")}}).case.output.directory == tmp_path / "a"
 
@@ -151,7 +151,10 @@ def test_mesh_file_with_numbered_outlet(write):
     write(SQUARE, "square.msh")
     problem = load(write(MESH_CASE))
     assert problem.case.outlets["3"].resistance == 10
-    assert (problem.case.growth.margin, problem.case.micro.backflow) == (pytest.approx(2), 0.5)
+    assert (problem.case.growth.margin, problem.case.micro.backflow) == (
+        pytest.approx(2),
+        "consistent",
+    )
     assert problem.with_resolution((9, 9), 10).vessel is problem.vessel
     write(SQUARE.replace("\n", "\r\n"), "square.msh")
     assert load(write(MESH_CASE)).digests == problem.digests
@@ -171,7 +174,9 @@ def test_a_resolved_case_loads_as_itself(write, text):
         pickle.loads(pickle.dumps(problem)),
     ):
         assert (again.case, again.digests) == (problem.case, problem.digests)
-        assert describe(again) == description
+        # The resolved case states the period, which is then no guess.
+    description["warnings"] = [text for text in description["warnings"] if "guess" not in text]
+    assert describe(again) == description
 
 
 def test_with_resolution():
@@ -224,10 +229,10 @@ def test_warnings(overrides, words):
 def test_a_mesh_in_metres_shows_in_the_reynolds_number(write):
     metres = "2 0.04 0 0\n3 0.04 0.006 0\n4 0 0.006 0"
     write(SQUARE.replace("2 4 0 0\n3 4 2 0\n4 0 2 0", metres), "square.msh")
-    (warning,) = load(write(MESH_CASE)).warnings
+    (warning,) = load(write(MESH_CASE), ["geometry.refine=1"]).warnings
     assert "Reynolds number is 2.5" in warning
     assert "geometry.scale" in warning
-    assert load(write(MESH_CASE), ["geometry.scale=100"]).warnings == ()
+    assert load(write(MESH_CASE), ["geometry.refine=1", "geometry.scale=100"]).warnings == ()
 
 
 def test_the_reference_page_matches_the_schema():

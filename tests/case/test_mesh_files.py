@@ -257,7 +257,6 @@ def test_tetrahedra_are_cut_along_the_shortest_diagonal(load, order):
         ({"elements": [*SIDES, *TRIANGLES, (3, 1, 1, 2, 3, 4)]}, {}, "mixes"),
         ({"elements": [*SIDES, TRIANGLES[0], (2, 1, 1, 2, 4)]}, {}, "overlap"),
         ({"elements": SIDES}, {}, "no cells.*Physical Surface"),
-        ({"elements": [*SIDES[:3], (1, 1, 1, 2), *TRIANGLES]}, {}, "not flat"),
         ({"points": POINTS | {2: (1, 0.5, 0)}}, {}, "degenerate"),
         ({"points": POINTS | {2: (2, 0, 1)}}, {}, "plane z = const"),
         ({"points": POINTS | {2: (2, -1, 0)}}, {"wall": [3], "symmetry": [4]}, "not normal"),

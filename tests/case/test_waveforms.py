@@ -27,9 +27,10 @@ def rows(times=TIMES, flows=None, form="{:.4f} {:.6f}"):
 
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("waveforms") / "beat.flow"
+    directory = tmp_path_factory.mktemp("waveforms")
 
-    def read(text, encoding="utf-8", **inflow):
+    def read(text, encoding="utf-8", name="beat.dat", **inflow):
+        path = directory / name
         path.write_bytes(text.encode(encoding))
         return load({"geometry": {"cells": [2, 2]}, "inflow": {"file": path, **inflow}})
 
@@ -107,6 +108,47 @@ def test_the_stated_period_decides_where_the_flows_cannot(read):
         read(rows(), period=0.9)
 
 
+@pytest.mark.parametrize(("name", "header"), [("in.FLOW", ""), ("in.dat", "40 10\n")])
+def test_simvasculars_files_end_at_the_period(read, name, header):
+    text = header + rows(TIMES[:-1])
+    problem = read(text, name=name)
+    assert problem.waveform.period == 0.78
+    assert "as in SimVascular" in problem.warnings[0]
+    for period in (0.78, 0.8):
+        stated = read(text, name=name, period=period)
+        assert (stated.waveform.period, stated.warnings) == (period, ())
+
+
+@pytest.mark.parametrize("text", ["0 -2\n1 -2", "2 1\n0 2\n1 2", "0 2\n0.5 2\n1 2"])
+def test_two_rows_are_a_steady_flow(read, text):
+    problem = read(text, name="in.flow")
+    assert (problem.waveform.period, problem.warnings) == (1, ())
+    assert problem.waveform.flow(np.linspace(0, 3, 50)) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("times", "flows"),
+    [
+        ([0, 0.02, 0.1, 0.3, 0.34, 0.36, 0.4, 1], [0, 0, 6, 1, -2, 0, 0, 0]),
+        ([0, 0.01, 0.5, 0.9, 1], [1, 5, 6, 2, 1]),
+        (np.arange(11) / 10, [0, 0, 0, 9, 9, 9, 0, 0, 0, 0, 0]),
+    ],
+    ids=["gap", "sparse", "steps"],
+)
+def test_interpolation_invents_no_flow(read, times, flows):
+    waveform = read(rows(times, flows)).waveform
+    assert waveform.mean == pytest.approx(np.trapezoid(flows, times))
+    between = waveform.flow(np.linspace(times[:-1], times[1:], 30))
+    assert (between <= np.maximum(flows[:-1], flows[1:]) + 1e-12).all()
+    assert (between >= np.minimum(flows[:-1], flows[1:]) - 1e-12).all()
+
+
+def test_a_smooth_peak_between_rows_is_kept(read):
+    times = np.arange(13) / 12
+    waveform = read(rows(times, 2 + np.cos(2 * np.pi * (times - 1 / 24)))).waveform
+    assert waveform.peak == pytest.approx(3, abs=1e-3)
+
+
 def test_scaling(read):
     assert read(rows(), mean_flow=9).waveform.peak == pytest.approx(16.5)
     problem = read(rows(1000 * TIMES, -beat(TIMES)), scale=2, time_scale=1e-3)
@@ -128,9 +170,9 @@ def test_scaling(read):
         (rows(TIMES[:12]), "jumps from the last row to the first"),
         (rows(1000 * TIMES, beat(TIMES)), "inflow.time_scale to 0.001"),
         (rows(flows=1e-3 * beat(TIMES)), "Reynolds number is 0.55"),
-        ("0 1\n0.01 5\n0.5 6\n0.9 2\n1 1", "overshoots"),
+        (rows(TIMES[:-1]), "the period of 0.8 is a guess"),
     ],
-    ids=["beats", "cut short", "milliseconds", "litres", "sparse"],
+    ids=["beats", "cut short", "milliseconds", "litres", "open end"],
 )
 def test_warnings(read, text, words):
     (warning,) = read(text).warnings
@@ -208,7 +250,12 @@ def test_a_damaged_file_loads_or_is_refused(read, start, removed, inserted):
 @pytest.mark.skipif("HPCMS_SAMPLES" not in os.environ, reason="HPCMS_SAMPLES is not set")
 @pytest.mark.parametrize(
     ("name", "period", "mean"),
-    [("svmp_lumen_inlet.flow", 1.0, 20 * np.pi), ("openbf_cca_inlet.dat", 1.1, 6.5e-6)],
+    [
+        ("svmp_lumen_inlet.flow", 1.0, 20 * np.pi),
+        ("openbf_cca_inlet.dat", 1.1, 6.5e-6),
+        ("waveforms/openbf_adan56.dat", 1.0, 1.1290134e-4),
+        ("waveforms/sv_demo_inflow.flow", 0.588, 8.769739),
+    ],
 )
 def test_files_of_other_solvers(name, period, mean):
     waveform = load({"inflow": {"file": Path(os.environ["HPCMS_SAMPLES"], name)}}).waveform

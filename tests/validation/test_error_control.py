@@ -3,6 +3,8 @@
 import pytest
 from support import assert_error_is_controlled, merged, run
 
+from hpcms.case import load
+
 pytestmark = [pytest.mark.validation, pytest.mark.timeout(7200)]
 
 PHYSICS = {
@@ -21,6 +23,14 @@ PHYSICS = {
         "growth": {"sigma0": 60, "initial": 0.05, "limit": 0.7},
         "macro": {"end": 8e5},
     },
+    "steep": {
+        "geometry": {"cells": [32, 6], "extent": [-3, 6], "bump": {"width": 0.6}},
+        "fluid": {"kinematic_viscosity": 0.06},
+        "inflow": {"peak": 18, "period": 1.2},
+        "outlets": {"outlet": {"resistance": 5, "capacitance": 0.01, "distal_resistance": 50}},
+        "growth": {"epsilon": 2e-6, "sigma0": 25},
+        "macro": {"end": 1.2e6},
+    },
 }
 
 
@@ -36,6 +46,22 @@ def reference(tmp_path_factory):
 
     # The tables are stored, so a second call solves nothing.
     return lambda name: final_u(name, 2, 80) + final_u(name, 0, 640) - final_u(name, 0, 80)
+
+
+@pytest.mark.parametrize("name", PHYSICS)
+def test_the_rate_table_gives_the_limit_of_small_macro_steps(tmp_path, name):
+    case = merged(PHYSICS[name])
+    end = load(case).case.macro.end
+    table = run(tmp_path / "table", case, macro={"controller": "rate-table"})
+    coarse, fine = (run(tmp_path / "steps", case, macro={"step": end / n}) for n in (36, 72))
+    error = table.final_u - fine.final_u - (fine.final_u - coarse.final_u) / 3
+    work = [
+        (s["periodic_solves"], s["cycles"] + s["tangent_cycles"])
+        for s in (table.summary, coarse.summary)
+    ]
+    print(f"{name}: error {error:.1e}, estimate {table.summary['table_error']:.1e}, work {work}")
+    assert abs(error) < 1e-4
+    assert work[0][1] < work[1][1]
 
 
 @pytest.mark.parametrize(

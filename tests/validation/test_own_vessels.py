@@ -13,8 +13,19 @@ from exact import developed_flow
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
-from support import ROOT, launch, order, periodic_flow, run, shipped, table
+from support import (
+    ROOT,
+    assert_conserves_mass,
+    cli,
+    launch,
+    order,
+    periodic_flow,
+    run,
+    shipped,
+    table,
+)
 
+import hpcms
 from hpcms.case import load
 from hpcms.periodic import norm
 
@@ -148,3 +159,14 @@ def test_measured_waveforms_drive_a_flow(tmp_path, samples, name, period):
     cycle = table(tmp_path / "fields/step_000000/cycle.csv")
     assert cycle["time"][0] + cycle["time"][-1] == pytest.approx(period)
     assert cycle["flow_outlet"].mean() == pytest.approx(6.5, rel=2e-3)
+
+
+@pytest.mark.parametrize("name", ["patient_aneurysm", "coarse_aorta"])
+def test_the_main_job_runs_on_patients_meshes(tmp_path, samples, name):
+    case = samples.parent / "failing" / name / "case.yaml"
+    job = cli(case, "--set", f"output.directory={tmp_path}", ranks=2, timeout=3000)
+    assert job.returncode == 0, job.stderr
+    assert hpcms.load_results(tmp_path).status in ("finished", "limit")
+    assert (tmp_path / "report.html").exists()
+    for snapshot in tmp_path.glob("fields/*"):
+        assert_conserves_mass(snapshot)

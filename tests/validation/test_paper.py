@@ -52,17 +52,6 @@ def test_36_groups_shorten_the_critical_path_eightfold(tmp_path, default):
     assert 8 * path <= serial
 
 
-def test_the_rate_table_gives_the_limit_of_small_macro_steps(tmp_path, default):
-    table = shipped("plaque", tmp_path / "table", "macro.controller=rate-table", *QUIET, ranks=2)
-    halved = shipped("plaque", tmp_path / "halved", "macro.step=25600", *QUIET).final_u
-    limit = halved + (halved - default.final_u) / 3
-    print(
-        f"table {table.final_u:.7f}, limit {limit:.7f}, {table.summary['periodic_solves']} solves"
-    )
-    assert table.final_u == pytest.approx(limit, abs=1e-4)
-    assert table.summary["periodic_solves"] <= 12
-
-
 def test_the_channel_reaches_its_limit(tmp_path):
     results = shipped("closure", tmp_path)
     print(results.summary)

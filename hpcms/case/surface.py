@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from hpcms.case.measures import search_tree
 from hpcms.case.vessel import Vessel
@@ -33,11 +34,12 @@ def curve(vessel: Vessel, straight: np.ndarray) -> np.ndarray:
 
 
 class Surface:
-    """Nodes are numbered vertices first, then the midpoints of edges."""
+    """Nodes are numbered vertices first, then the midpoints of edges. Facets face outwards."""
 
     def __init__(self, vessel: Vessel, facets: np.ndarray) -> None:
         self.axisymmetric = vessel.axisymmetric
         self._corners = vessel.dimension
+        facets = _facing_outwards(vessel, facets)
         self.vertex_numbers, corners = np.unique(facets, return_inverse=True)
         self.facets = corners.reshape(facets.shape)
         self.vertex_count = count = len(self.vertex_numbers)
@@ -53,7 +55,6 @@ class Surface:
         """Linear interpolation from the vertices to all nodes."""
         self.straight = self.from_vertices @ vessel.vertices[self.vertex_numbers]
         self.reference = curve(vessel, self.straight)
-        self._orientation = _orientation(vessel, facets)
 
     def at(self, nodes: np.ndarray) -> "Placement":
         """The surface with its nodes at these positions."""
@@ -61,7 +62,7 @@ class Surface:
         values, slopes = _basis(points)
         positions = nodes[self.elements]
         tangents = np.einsum("qak,fad->fqkd", slopes, positions)
-        normals = self._orientation[:, None, None] * _cross(tangents)
+        normals = _cross(tangents)
         stretch = np.linalg.norm(normals, axis=-1)
         area = weights * stretch
         if self.axisymmetric:
@@ -75,7 +76,12 @@ class Surface:
             np.vstack([corners, *((a + b) / 2 for a, b in combinations(corners, 2))])
         )
         normals = _cross(np.einsum("qak,fad->fqkd", slopes, nodes[self.elements]))
-        return _unit(self.accumulate(self._orientation[:, None, None] * _unit(normals)))
+        return _unit(self.accumulate(_unit(normals)))
+
+    def pieces(self) -> np.ndarray:
+        """For each node, the number of the connected piece that it is in."""
+        nodes = _incidence(self.elements, len(self.straight))
+        return connected_components(nodes.T @ nodes, directed=False)[1]
 
     def accumulate(self, by_element: np.ndarray) -> np.ndarray:
         total = np.zeros((len(self.straight), *by_element.shape[2:]))
@@ -163,13 +169,17 @@ def _incidence(rows: np.ndarray, vertex_count: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(rows.size), rows.ravel(), starts), (len(rows), vertex_count))
 
 
-def _orientation(vessel: Vessel, facets: np.ndarray) -> np.ndarray:
-    """+1 where the order of a facet's vertices gives the outward normal, else -1."""
+def owning_cells(vessel: Vessel, facets: np.ndarray) -> np.ndarray:
     count = len(vessel.vertices)
     shared = (_incidence(facets, count) @ _incidence(vessel.cells, count).T).tocoo()
     owns = shared.data == vessel.dimension
     cell = np.empty(len(facets), int)
     cell[shared.row[owns]] = shared.col[owns]
-    corners = vessel.vertices[facets]
-    outward = corners[:, 0] - vessel.vertices[vessel.cells[cell]].mean(axis=1)
-    return np.sign(np.sum(_cross(corners[:, 1:] - corners[:, :1]) * outward, axis=1))
+    return cell
+
+
+def _facing_outwards(vessel: Vessel, facets: np.ndarray) -> np.ndarray:
+    corners, cells = vessel.vertices[facets], vessel.cells[owning_cells(vessel, facets)]
+    outward = corners[:, 0] - vessel.vertices[cells].mean(axis=1)
+    is_right = np.sum(_cross(corners[:, 1:] - corners[:, :1]) * outward, axis=1) > 0
+    return np.where(is_right[:, None], facets, facets[:, ::-1])
