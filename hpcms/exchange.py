@@ -19,6 +19,8 @@ PROBES = 4
 class Resolution:
     cells: tuple[int, int]
     steps: int
+    grad_div: float | None = None
+    """None stands for the case's."""
 
 
 @dataclass(frozen=True)

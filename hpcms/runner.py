@@ -14,6 +14,7 @@ from hpcms.errors import HpcmsError, SolverError, Stopped
 from hpcms.exchange import Progress
 from hpcms.growth import GrowthLaw, Reaction
 from hpcms.journal import RunJournal
+from hpcms.macro.stabilising import stabilising_if_needed
 from hpcms.parallel.agreement import abort_if_alone, on_root, require_matching_launcher
 from hpcms.parallel.layout import Layout, choose_layout
 from hpcms.parallel.pool import Pool
@@ -94,7 +95,7 @@ def _conduct(
 
     record, failure = journal.record, None
     try:
-        controller(macro.Simulation(problem, law, pool, record, journal))
+        stabilising_if_needed(macro.Simulation(problem, law, pool, record, journal), controller)
     except HpcmsError as error:
         failure = error
     record.facts["peak_megabytes_per_rank"] = round(pool.peak_megabytes)

@@ -1,6 +1,9 @@
 """The wall, and how the slow state moves it."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import spsolve
 
 from hpcms.case.measures import search_tree
 from hpcms.case.schema import Bump, Case
@@ -30,7 +33,13 @@ class Wall(Surface):
         ]
         """Along these the wall goes on beyond the computed part, so its forces cancel."""
 
-        self.direction = self._inward(vessel)
+        self._may_move = np.ones_like(self.reference, bool)
+        for axis, facets in vessel.symmetry.items():
+            on_plane = np.isin(self.vertex_numbers, facets)
+            self._may_move[self.from_vertices @ on_plane == 1, axis] = False
+        inward = -self.node_normals(self.reference) * self._may_move
+        self._normals = inward / np.linalg.norm(inward, axis=1, keepdims=True)
+        self.direction = self._normals.copy()
         if not self.is_field:
             self.direction *= bump(case.geometry.bump, self.reference)[:, None]
             if case.geometry.kind == "mesh":
@@ -40,12 +49,20 @@ class Wall(Surface):
         u = self.from_vertices @ state if self.is_field else state
         return u[:, None] * self.direction
 
-    def _inward(self, vessel: Vessel) -> np.ndarray:
-        inward = -self.node_normals(self.reference)
-        for axis, facets in vessel.symmetry.items():
-            on_plane = np.isin(self.vertex_numbers, facets)
-            inward[self.from_vertices @ on_plane == 1, axis] = 0
-        return inward / np.linalg.norm(inward, axis=1, keepdims=True)
+    def smoothed_displacement(self, state: np.ndarray) -> np.ndarray:
+        """Linear on each facet, and along normals that are averaged over the depth of the growth.
+
+        The normals of a faceted wall cross where an edge is short or sharp.
+        """
+        displacement = self.displacement(state)[: self.vertex_count]
+        depths = np.linalg.norm(displacement, axis=1, keepdims=True)
+        lengths = np.linalg.norm(np.diff(self.reference[self.edges], axis=1)[:, 0], axis=1)
+        weights = (depths.max() / lengths) ** 2
+        graph = sparse.coo_array((weights, tuple(self.edges.T)), (self.vertex_count,) * 2)
+        operator = sparse.eye_array(self.vertex_count) + laplacian(graph + graph.T)
+        normals = spsolve(operator.tocsc(), self._normals[: self.vertex_count])
+        normals *= self._may_move[: self.vertex_count]
+        return self.from_vertices @ (depths * normals / np.linalg.norm(normals, axis=1)[:, None])
 
     def _fade(self, vessel: Vessel, margin: float) -> np.ndarray:
         openings = Surface(vessel, np.vstack([vessel.inlet, *vessel.outlets.values()]))

@@ -115,6 +115,7 @@ class Worker:
             self.close()
             with timing.SETUP:
                 problem = self._problem.with_resolution(resolution.cells, resolution.steps)
+                problem = problem.with_grad_div(resolution.grad_div)
                 self._model = self._build(problem, self._counter.begin_step)
                 self._resolution = resolution
             depth = size_up(problem, self._model.comm.size).kept_orbits

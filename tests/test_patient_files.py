@@ -1,11 +1,13 @@
 """What patients' meshes and waveforms bring: reversing flow, crooked inlets, awkward cells."""
 
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from ducts import boundary, duct, write_duct
 from exact import developed_flow
+from mpi4py import MPI
 from support import ODE, SMALL_FLOW, cli, merged, periodic_flow, run, table, write_case
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
@@ -14,6 +16,9 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from hpcms import InputError
 from hpcms.case import describe, load
+from hpcms.errors import StepFailure
+from hpcms.flow import FlowModel
+from hpcms.flow.stepper import Stepper
 
 STEADY = {
     "fluid": {"kinematic_viscosity": 0.1},
@@ -74,7 +79,7 @@ def test_only_cells_that_the_wall_locks_are_split(tmp_path):
     cells = np.vstack([cells, [*base, len(points) - 1]])
     geometry = write_duct(tmp_path / "m.msh", points, cells)
     model = assert_carries_a_unit_flow(tmp_path / "out", geometry)
-    assert (len(plain.cells), len(model.domain.vessel.cells)) == (162, 162 + 4)
+    assert (len(plain.cells), len(model.domain.vessel.cells)) == (162, 162 + 5)
     # A duct's mean pressure gradient is about 28 nu Q, and the pocket must not stand out.
     assert np.abs(model.domain.pressure(model.orbit[-1])).max() < 1.5 * 28 * 0.1 * 2
 
@@ -214,3 +219,39 @@ def test_a_wall_named_as_the_inlet_is_refused(tmp_path):
     geometry = write_duct(tmp_path / "m.msh", *SMALL_DUCT)
     with pytest.raises(InputError, match="far from flat"):
         load({"geometry": geometry | {"boundaries": {"inlet": "wall", "wall": "inlet"}}})
+
+
+def test_a_flow_that_diverges_on_coarse_cells_starts_again_with_more_grad_div(tmp_path):
+    case = merged(SMALL_FLOW, macro={"end": 1}, inflow={"peak": 40}, growth={"initial": 0.2})
+    step = Stepper.step
+
+    def fragile_step(stepper, *arguments):
+        if float(stepper._equations.forms.grad_div) == 0.125:
+            raise StepFailure("diverged")
+        return step(stepper, *arguments)
+
+    case = merged(case, fluid={"kinematic_viscosity": 0.05}, geometry={"grading": 0})
+    with patch.object(Stepper, "step", fragile_step):
+        rescued = run(tmp_path, case)
+        resumed = run(tmp_path, case, macro={"end": 2}, resume=True)
+        with pytest.raises(StepFailure):
+            run(tmp_path, case, micro={"grad_div": 0.125})
+    # A tenth of the mean speed of 80 / 3 times the cell size of 3 / 8.
+    assert "micro.grad_div: 1." in rescued.summary["warnings"][0]
+    rate = run(tmp_path, case, micro={"grad_div": 1}).history["rate"][0]
+    assert resumed.history["rate"] == pytest.approx(rate, rel=1e-5)
+
+
+def test_a_faceted_wall_grows_further_than_linear_elasticity_can_follow(tmp_path):
+    growth = {"law": "field", "margin": 0.5, "limit": 0.5}
+    geometry = write_duct(tmp_path / "m.msh", *duct([12, 6], [3, 1]))
+    model = FlowModel(load({"geometry": geometry, "growth": growth}), MPI.COMM_SELF)
+    wall, deformation = model.wall_shear.wall, model.deformation
+    u = 0.4 * wall.fade[: wall.vertex_count]
+    model.domain.displace(deformation._extension.extend(wall.displacement(u)))
+    assert not deformation._has_valid_cells()
+    model.move_to(u)
+    x, y = model.domain.nodes.T
+    assert (y[np.abs(x - 1.5) < 0.5].min(), y[np.abs(x - 1.5) < 0.5].max()) == pytest.approx(
+        (0.4, 0.6), abs=0.01
+    )

@@ -79,6 +79,7 @@ def _build(case: Case, revision: int) -> Problem:
     else:
         waveform, notes, warnings = _formula(case.inflow, vessel), (), ()
 
+    is_default = case.micro.grad_div is None
     case = _fill_defaults(case, vessel, waveform, revision)
     checks.check_against_period(case)
     warnings += tuple(find_warnings(case, vessel, waveform))
@@ -86,7 +87,9 @@ def _build(case: Case, revision: int) -> Problem:
     if inlet is None:
         return problem
     warnings += tuple(inlet.warnings(waveform.period))
-    return replace(problem, warnings=warnings, inlet_pieces=tuple(inlet.pieces))
+    return replace(
+        problem, warnings=warnings, inlet_pieces=tuple(inlet.pieces), is_grad_div_default=is_default
+    )
 
 
 def _vessel(geometry: Geometry) -> Vessel:

@@ -1,7 +1,7 @@
 """Cells whose velocity the wall and the inlet hold so fast that their pressure is undetermined.
 
-A tetrahedron with three faces on the wall is the common one. Splitting it at its centre gives it
-free edges, and changes neither the boundary nor the numbers of the other vertices.
+A tetrahedron with three faces on the wall is the common one. Splitting it gives it free edges, and
+changes neither the boundary nor the numbers of the other vertices.
 """
 
 from dataclasses import replace
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hpcms.case.shapes import SHAPES, Shape, edge_keys
+from hpcms.case.shapes import SHAPES, Shape, edge_keys, label_sets
 from hpcms.case.surface import curve
 from hpcms.case.vessel import Vessel
 
@@ -23,10 +23,31 @@ LARGEST_CLUSTER = 200
 def without_locked_cells(vessel: Vessel) -> Vessel:
     """The vessel itself if it has none."""
     shape = SHAPES[vessel.cell_type]
-    if not shape.is_simplex:
+    if shape.dimension == 2:
         return vessel
-    is_locked = np.isin(vessel.cells, _undetermined_vertices(vessel, shape)).any(axis=1)
-    return _split(vessel, shape, is_locked) if is_locked.any() else vessel
+    for choose in (_inner_facets, _whole_cells):
+        is_locked = np.isin(vessel.cells, _undetermined_vertices(vessel, shape)).any(axis=1)
+        if not is_locked.any():
+            break
+        vessel = _split(vessel, shape, choose(vessel, shape, is_locked))
+    return vessel
+
+
+def _inner_facets(vessel: Vessel, shape: Shape, is_locked: np.ndarray) -> np.ndarray:
+    """A facet of each locked cell, from both sides. Its centre can give way to a growing wall."""
+    labels = label_sets(vessel.cells[:, shape.facets].reshape(-1, shape.dimension))
+    order = np.argsort(labels, kind="stable")
+    is_pair = np.diff(labels[order]) == 0
+    cells, sides = np.divmod(np.c_[order[:-1][is_pair], order[1:][is_pair]], len(shape.facets))
+    chosen = np.zeros(vessel.cells.shape, bool)
+    for index in np.flatnonzero(is_locked[cells].any(axis=1)):
+        if not chosen[cells[index]].any():
+            chosen[cells[index, :, None], np.array(shape.facets)[sides[index]]] = True
+    return chosen
+
+
+def _whole_cells(vessel: Vessel, shape: Shape, is_locked: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(is_locked[:, None], vessel.cells.shape)
 
 
 def _undetermined_vertices(vessel: Vessel, shape: Shape) -> np.ndarray:
@@ -84,20 +105,28 @@ def _divergence(
 
 
 def _split(vessel: Vessel, shape: Shape, chosen: np.ndarray) -> Vessel:
-    cells, corners = vessel.cells[chosen], len(shape.corners)
+    """At the centre of each cell's chosen corners."""
+    is_split = chosen.any(axis=1)
+    if not is_split.any():
+        return vessel
+    cells, chosen = vessel.cells[is_split], chosen[is_split]
     straight = shape.straight_nodes(vessel.vertices[cells])
     nodes = curve(vessel, straight.reshape(-1, vessel.dimension)).reshape(straight.shape)
     # The centre, and the middles of the edges from it to the corners, follow the curved cell.
-    centre = np.mean(shape.corners, axis=0)
-    inner = shape.basis(np.vstack([centre, (centre + np.array(shape.corners)) / 2])) @ nodes
-    middles = (inner[:, :1] + straight[:, :corners]) / 2
+    centres = (chosen @ shape.corners / chosen.sum(axis=1, keepdims=True))[:, None]
+    places = np.concatenate([centres, (centres + shape.corners) / 2], axis=1)
+    inner = shape.basis(places.reshape(-1, vessel.dimension)).reshape(*places.shape[:2], -1) @ nodes
+    labels = label_sets(np.where(chosen, cells, -1))
+    vertices = inner[np.unique(labels, return_index=True)[1], 0]
+    middles = (vertices[labels, None] + vessel.vertices[cells]) / 2
 
-    children = np.repeat(cells[:, None], corners, axis=1)
-    children[:, range(corners), range(corners)] = len(vessel.vertices) + np.c_[: len(cells)]
+    parents, replaced = np.nonzero(chosen)
+    children = cells[parents]
+    children[range(len(children)), replaced] = len(vessel.vertices) + labels[parents]
     return replace(
         vessel,
-        vertices=np.vstack([vessel.vertices, inner[:, 0]]),
-        cells=np.vstack([vessel.cells[~chosen], *children]),
+        vertices=np.vstack([vessel.vertices, vertices]),
+        cells=np.vstack([vessel.cells[~is_split], children]),
         straight_nodes=np.vstack([vessel.straight_nodes, *middles]),
         curved_nodes=np.vstack([vessel.curved_nodes, *inner[:, 1:]]),
     )

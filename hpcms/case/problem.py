@@ -25,6 +25,12 @@ class Problem:
     """How the waveform file was read."""
     revision: int = REVISION
     inlet_pieces: tuple[Piece, ...] = ()
+    is_grad_div_default: bool = False
+
+    def with_grad_div(self, grad_div: float | None) -> "Problem":
+        if grad_div is None:
+            return self
+        return replace(self, case=updated(self.case, micro={"grad_div": grad_div}))
 
     def with_resolution(self, cells: tuple[int, int], steps: int) -> "Problem":
         """The same physics on another discretisation. A mesh file's cells stay as they are."""

@@ -5,27 +5,36 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 from ufl import JacobianDeterminant
 
-from hpcms import petsc_options
-from hpcms.case.schema import Geometry
-from hpcms.errors import InvertedMesh, SolverError
-from hpcms.flow.assembly import KeptMatrix
-from hpcms.flow.domain import QUADRATURE_DEGREE, Domain, Trace
+from hpcms.case.mesh_cells import describe_point
+from hpcms.case.schema import Case
+from hpcms.errors import InvertedMesh
+from hpcms.flow.domain import Domain
+from hpcms.flow.extension import ElasticExtension, SprungExtension
 from hpcms.wall import Wall, bump
 
 # A cell that has lost this much of its volume at any point is about to invert.
 SMALLEST_VOLUME_RATIO = 0.03
+# An increment covers at most this share of the way, and takes at most that of a cell's volume.
+LONGEST_INCREMENT = 0.125
+LARGEST_LOSS = 0.35
+MOST_INCREMENTS = 40
+# How far the wall may fall short anywhere, as a share of the largest growth.
+LARGEST_LAG = 1 / 3
 
 
 class Deformation:
-    def __init__(self, domain: Domain, wall: Wall, geometry: Geometry) -> None:
+    def __init__(self, domain: Domain, wall: Wall, case: Case) -> None:
         self._domain = domain
         self._wall = wall
         self._extension: ElasticExtension | None = None
+        # A mesh that moves within a heartbeat cannot jump from one way of following to another.
+        self._may_jump = case.macro.controller != "resolved"
+        self.warning = ""
         self.per_unit = np.zeros_like(domain.reference)
         """Under the scalar law, the displacement is u times this."""
+        geometry = case.geometry
         if geometry.kind != "mesh" and not wall.is_field:
             on_wall = domain.reference * [1, 0] + [0, geometry.radius]
             height = domain.reference[:, 1] / geometry.radius
@@ -37,12 +46,49 @@ class Deformation:
             self.per_unit = self._extension.extend(wall.direction)
 
     def move_to(self, state: np.ndarray) -> None:
+        self.warning = ""
         if self._extension and self._wall.is_field:
             self._domain.displace(self._extension.extend(self._wall.displacement(state)))
         else:
             self._domain.displace(state[0] * self.per_unit)
-        if self._extension:
-            self._require_valid_cells()
+        if not self._extension or self._has_valid_cells():
+            return
+        if not (self._may_jump and self._move_gradually(state)):
+            raise InvertedMesh(
+                "a cell is about to invert. To go further, mesh the narrowed vessel anew"
+            )
+
+    def _move_gradually(self, state: np.ndarray) -> bool:
+        """Slower, but it goes further: cells stiffen as they shrink, and slivers keep shape."""
+        domain, target = self._domain, self._wall.smoothed_displacement(state)
+        displacement, left = np.zeros_like(domain.reference), 1.0
+        domain.displace(displacement)
+        springs = self._springs
+        for _ in range(MOST_INCREMENTS):
+            before, share = self._volumes(), min(left, LONGEST_INCREMENT)
+            rest = springs.pull(target - springs.trace.gather(displacement)) / left
+            domain.displace(displacement + share * rest)
+            share /= max(1, (1 - self._least_ratio(before)) / LARGEST_LOSS)
+            displacement, left = displacement + share * rest, left - share
+            domain.displace(displacement)
+            if not self._has_valid_cells():
+                break
+            if left < 1e-12:
+                return self._accept(target, springs.trace.gather(displacement))
+        return False
+
+    def _accept(self, target: np.ndarray, reached: np.ndarray) -> bool:
+        lag = np.linalg.norm(target - reached, axis=1) / np.linalg.norm(target, axis=1).max()
+        self.warning = (
+            "the wall was smoothed to keep cells from inverting. It falls short by "
+            f"{lag.mean():.1%} of the largest growth on average, and by {lag.max():.0%} at "
+            f"{describe_point(self._wall.reference[lag.argmax()])}. Better cells there avoid that"
+        )
+        return bool(lag.max() <= LARGEST_LAG)
+
+    @cached_property
+    def _springs(self) -> SprungExtension:
+        return SprungExtension(self._domain, self._wall)
 
     @cached_property
     def _determinants(self) -> fd.Function:
@@ -53,49 +99,8 @@ class Deformation:
         self._determinants.interpolate(JacobianDeterminant(self._domain.mesh))
         return self._determinants.dat.data_ro.copy()
 
-    def _require_valid_cells(self) -> None:
-        ratio = np.min(self._volumes() / self._reference_volumes, initial=1)
-        if self._domain.comm.allreduce(ratio, MPI.MIN) < SMALLEST_VOLUME_RATIO:
-            raise InvertedMesh(
-                "a cell is about to invert. To go further, mesh the narrowed vessel anew"
-            )
+    def _has_valid_cells(self) -> bool:
+        return self._least_ratio(self._reference_volumes) >= SMALLEST_VOLUME_RATIO
 
-
-class ElasticExtension:
-    """Linear elasticity on the undeformed mesh. Small cells are stiff, so they keep their shape."""
-
-    def __init__(self, domain: Domain, wall: Wall) -> None:
-        self._trace = Trace(domain, wall)
-        self._shape = domain.reference.shape
-        space = domain.velocity_space
-        strain, test_strain = (
-            fd.sym(fd.grad(f(space))) for f in (fd.TrialFunction, fd.TestFunction)
-        )
-        stiffness = 1 / fd.sqrt(abs(JacobianDeterminant(domain.mesh)))
-        form = stiffness * fd.inner(strain, test_strain) * fd.dx(degree=QUADRATURE_DEGREE)
-        self._unconstrained = KeptMatrix(form)()
-        fixed = [domain.inlet, *domain.walls.values(), *domain.outlets.values()]
-        self._free = ~domain.clamped(fixed).ravel()
-
-        self._ksp = PETSc.KSP().create(domain.comm)
-        self._ksp.setOptionsPrefix("extension_")
-        self._ksp.setOperators(KeptMatrix(form, domain.clamp(space, fixed))())
-        if domain.dimension == 2:
-            options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-        else:
-            options = {"ksp_type": "cg", "ksp_rtol": "1e-10", "pc_type": "gamg"}
-        with petsc_options.defaults(options, "extension_"):
-            self._ksp.setFromOptions()
-            self._ksp.setUp()
-        self._x, self._load = self._unconstrained.createVecs()
-
-    def extend(self, on_wall: np.ndarray) -> np.ndarray:
-        boundary = np.zeros(self._shape)
-        self._trace.scatter(on_wall, boundary)
-        self._x.array_w[:] = boundary.ravel()
-        self._unconstrained.mult(self._x, self._load)
-        self._load.array[:] *= self._free
-        self._ksp.solve(self._load, self._x)
-        if not self._ksp.is_converged:
-            raise SolverError("the elastic solve that moves the mesh did not converge")
-        return boundary - (self._x.array_r * self._free).reshape(self._shape)
+    def _least_ratio(self, volumes: np.ndarray) -> float:
+        return self._domain.comm.allreduce(np.min(self._volumes() / volumes, initial=1), MPI.MIN)

@@ -49,7 +49,7 @@ class FlowModel:
         self.domain = domain = Domain(problem.vessel, comm)
         self.equations = StepEquations(domain, problem, body_force)
         wall = Wall(problem.vessel, case)
-        self.deformation = Deformation(domain, wall, case.geometry)
+        self.deformation = Deformation(domain, wall, case)
         self._shear_on_wall = partial(WallShear, self.equations, wall, case.fluid.density)
         self.wall_shear = self._shear_on_wall(from_residual=case.growth.wall_shear == "residual")
         self.orbit = np.zeros((len(self.times), self.equations.size))
@@ -149,7 +149,11 @@ class FlowModel:
             self._writer.write(directory, self._state, self.orbit, self.wall_forces())
 
     def warnings(self, *, examine: bool) -> dict[str, str]:
-        found = {"memory": self.inverses.warning, "cells": examine and self._examine_cells()}
+        found = {
+            "memory": self.inverses.warning,
+            "wall": self.deformation.warning,
+            "cells": examine and self._examine_cells(),
+        }
         return {subject: text for subject, text in found.items() if text}
 
     def close(self) -> None:

@@ -95,7 +95,7 @@ class Stepper:
             raise StepFailure(
                 f"the step to t = {time:.4g} of the cycle diverged, also with a line search and "
                 f"in {2**HALVINGS} substeps. Try more micro.steps, finer cells, "
-                "micro.streamline: 1 or micro.backflow: 0.5"
+                "a larger micro.grad_div, micro.streamline: 1 or micro.backflow: 0.5"
             )
         self._work["substeps"] += 1
         first = self._rescue(phase, old, (old.time + time) / 2, tolerance, halvings - 1)

@@ -25,7 +25,7 @@ class Calibration:
     def __init__(self, simulation: Simulation, pilot: Sequence[Step]) -> None:
         self._simulation = simulation
         self._case = simulation.problem.case
-        self._base = Resolution(self._case.geometry.cells, self._case.micro.steps)
+        self._base = simulation.request(simulation.law.initial).resolution
         self._growths = simulation.record.plan.setdefault("probes", {})
 
         times = np.array([step.time for step in pilot])

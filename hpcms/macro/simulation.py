@@ -53,7 +53,7 @@ class Simulation:
         self, state: np.ndarray, snapshot: str | None = None, looseness: float = 1.0
     ) -> Request:
         case = self.problem.case
-        resolution = Resolution(case.geometry.cells, case.micro.steps)
+        resolution = Resolution(case.geometry.cells, case.micro.steps, case.micro.grad_div)
         directory = self.journal.snapshot(snapshot) if snapshot else None
         return Request(state, resolution, case.micro.tolerance, looseness, directory)
 
