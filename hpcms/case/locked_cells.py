@@ -26,7 +26,8 @@ def without_locked_cells(vessel: Vessel) -> Vessel:
     if shape.dimension == 2:
         return vessel
     for choose in (_inner_facets, _whole_cells):
-        is_locked = np.isin(vessel.cells, _undetermined_vertices(vessel, shape)).any(axis=1)
+        undetermined = _undetermined_vertices(vessel, shape)
+        is_locked = np.isin(vessel.cells, undetermined).sum(axis=1) > 0
         if not is_locked.any():
             break
         vessel = _split(vessel, shape, choose(vessel, shape, is_locked))

@@ -67,6 +67,7 @@ class PetscSolver:
         self._options = options
         self._work = work
         self._workspace: dict[str, int] = {}
+        self._vectors: tuple[PETSc.Vec, ...]
         self._start()
 
     @contextmanager
@@ -110,7 +111,7 @@ class PetscSolver:
     def _start(self) -> None:
         self.ksp = PETSc.KSP().create(self._comm)
         self.ksp.setOptionsPrefix(self._prefix)
-        self._vectors: tuple[PETSc.Vec, ...] = ()
+        self._vectors = ()
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """The result is valid until the next solve."""

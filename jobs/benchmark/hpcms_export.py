@@ -38,9 +38,8 @@ def export(model: FlowModel, u: float) -> Reference:
 def gradient_shear(model: FlowModel) -> np.ndarray:
     """The paper's shear, which the peers compute, whichever the case asks for."""
     case, orbit, times = model.problem.case, model.orbit, model.times
-    growth = case.growth.model_copy(update={"wall_shear": "gradient"})
     shear = WallShear(
-        model.equations, model.wall_shear.wall, case.model_copy(update={"growth": growth})
+        model.equations, model.wall_shear.wall, case.fluid.density, from_residual=False
     )
     forces = [
         shear.viscous_forces(*orbit[phase : phase + 2], *times[phase : phase + 2])

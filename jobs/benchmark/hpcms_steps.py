@@ -1,7 +1,7 @@
 """What a micro step costs in a run of hpcms, and the floor under that."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import median
 from time import perf_counter
 from typing import Any
@@ -18,6 +18,7 @@ from hpcms.exchange import Failure, Outcome, Request
 from hpcms.flow import FlowModel
 from hpcms.growth import GrowthLaw
 from hpcms.macro.adams_bashforth import adams_bashforth
+from hpcms.progress import ProgressCounter
 from hpcms.results.record import Record, Step
 from hpcms.worker import Worker
 
@@ -36,7 +37,9 @@ class TimedRun:
         self.clock: list[float] = []
         self.work: list[Counter[str]] = []
         self.phases: list[dict[str, float]] = []
-        self._worker = Worker(problem, law, self._build, lambda: None)
+        self._worker = Worker(
+            problem, law, self._build, ProgressCounter(lambda: None, lambda progress: None)
+        )
 
     def solve(self, batches: Sequence[Sequence[Request]]) -> list[list[Outcome | Failure]]:
         return [self._worker.solve(batch) for batch in batches]
@@ -49,7 +52,7 @@ class TimedRun:
     def warn(self, text: str) -> None:
         raise RuntimeError(text)
 
-    def _build(self, problem: Problem) -> FlowModel:
+    def _build(self, problem: Problem, poll: Callable[[], None]) -> FlowModel:
         self.model = FlowModel(problem, MPI.COMM_WORLD)
         self.commit()
         return self.model
