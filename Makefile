@@ -7,23 +7,27 @@ CASE ?= cases/plaque.yaml
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-QUICK := $(ENV) python -m pytest -q -m "not validation and not mpi"
-# These tests need one core each, so the two lanes run side by side. All others get both cores.
-LANE_1 := tests/test_flow_convergence.py tests/test_iterative.py
-LANE_2 := tests/case $(patsubst %,tests/test_%.py,accuracy formats ode_orders periodic report studies vessels)
+PYTEST := $(ENV) python -m pytest -q
 
-.PHONY: run test lane-1 lane-2 lint validate benchmark install
+.PHONY: run test lane-1 lane-2 docs lint validate benchmark install
 
 run: install
 	$(ENV) mpirun -n $(RANKS) python -m hpcms $(CASE) $(or $(ARGS),--resume)
 
+# The tests that need one core run in two lanes side by side. The markers are in setup.cfg.
 test: install
 	$(MAKE) --no-print-directory --jobs=2 lane-1 lane-2
-	$(QUICK) $(addprefix --ignore=,$(LANE_1) $(LANE_2))
-	$(ENV) timeout 300 mpirun -n 2 python -m pytest -q --with-mpi -m mpi tests/test_collective.py -p no:cacheprovider
+	$(PYTEST) -m ranks
+	$(ENV) timeout 300 mpirun -n 2 python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
 
-lane-1 lane-2: lane-%: install
-	$(QUICK) $(LANE_$*)
+lane-1: install
+	$(PYTEST) -m flow
+
+lane-2: install
+	$(PYTEST) -m "not (flow or ranks or mpi or validation)"
+
+docs: install
+	$(ENV) mkdocs build --strict --quiet
 
 lint: install
 	$(ENV) ruff check . && ruff format --check . && mypy && lint-imports

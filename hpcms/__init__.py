@@ -10,23 +10,33 @@ from hpcms.errors import HpcmsError, InputError, SolverError, Stopped, StorageEr
 from hpcms.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from hpcms.driver.heartbeat import periodic_flow
+    from hpcms.driver.runner import run
+    from hpcms.results.flow import PeriodicFlow
     from hpcms.results.public import Results, load_results
-    from hpcms.runner import run
 
 __all__ = [
     "HpcmsError",
     "InputError",
+    "PeriodicFlow",
     "Results",
     "SolverError",
     "Stopped",
     "StorageError",
     "__version__",
     "load_results",
+    "periodic_flow",
     "run",
 ]
 
 # Imported on first use, so that the command line answers without starting MPI.
-_MODULES = {"run": "runner", "Results": "results.public", "load_results": "results.public"}
+_MODULES = {
+    "PeriodicFlow": "results.flow",
+    "Results": "results.public",
+    "load_results": "results.public",
+    "periodic_flow": "driver.heartbeat",
+    "run": "driver.runner",
+}
 
 
 def __getattr__(name: str) -> Any:

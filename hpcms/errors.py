@@ -13,6 +13,17 @@ class InputError(HpcmsError):
     exit_code = 2
 
 
+Key = tuple[str, ...]
+
+
+class Fault(Exception):
+    """Something wrong with a case's key, raised by code that need not know where it was given."""
+
+    def __init__(self, key: str | Key, message: str, *related: str) -> None:
+        super().__init__(message)
+        self.keys = [tuple(k.split(".")) if isinstance(k, str) else k for k in (key, *related)]
+
+
 class SolverError(HpcmsError):
     """A solve did not converge, or its result would not be valid."""
 

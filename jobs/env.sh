@@ -7,7 +7,7 @@ if [ ! -e "$HPCMS_ENV/steps/python_packages.done" ]; then
 fi
 
 export HPCMS_HOME HPCMS_FIREDRAKE_PYTHON
-export PATH=$HPCMS_ENV/bin:$PATH
+export PATH=$HPCMS_ROOT/jobs/bin:$HPCMS_ENV/bin:$PATH
 # The environment is shared between clones, so the code comes from this one.
 export PYTHONPATH=$HPCMS_ROOT${PYTHONPATH:+:$PYTHONPATH}
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1

@@ -128,16 +128,16 @@ def assert_conserves_mass(snapshot):
     assert outflow - cycle["flow_inlet"] == pytest.approx(cycle["flow_inlet"], rel=1e-6)
 
 
-def periodic_flow(case, body_force=None, comm=None, **sections):
+def solved_model(case, body_force=None, comm=None, **sections):
     """The flow model on its periodic orbit at the initial u, and the search that found it."""
     from mpi4py import MPI
 
-    from hpcms.flow import FlowModel
-    from hpcms.growth import GrowthLaw
+    from hpcms.growth.law import GrowthLaw
+    from hpcms.models.rigid_wall import RigidWallModel
     from hpcms.periodic import Search, find_orbit
 
     problem = load(merged(case, sections))
-    model = FlowModel(problem, comm or MPI.COMM_SELF, body_force=body_force)
+    model = RigidWallModel(problem, comm or MPI.COMM_SELF, body_force=body_force)
     model.move_to(GrowthLaw(problem).initial)
     search = Search(model, problem.case.micro, lambda: None)
     find_orbit(search)

@@ -6,8 +6,8 @@ from hpcms.case.description import describe, format_description
 from hpcms.case.loading import load
 from hpcms.case.problem import Problem
 from hpcms.case.schema import Case
-from hpcms.case.vessel import Vessel
-from hpcms.case.waveform import Waveform
+from hpcms.mesh.vessel import Vessel
+from hpcms.waveforms.curves import Waveform
 
 __all__ = [
     "Case",

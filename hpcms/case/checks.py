@@ -9,10 +9,11 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from hpcms.case.origins import Fault
 from hpcms.case.schema import Case, Inflow
 from hpcms.case.validation import did_you_mean
-from hpcms.case.vessel import Vessel
+from hpcms.core.registry import controllers_that
+from hpcms.errors import Fault
+from hpcms.mesh.vessel import Vessel
 
 MAX_MACRO_STEPS = 1_000_000
 MAX_RESOLVED_STEPS = 1_000_000_000
@@ -26,10 +27,10 @@ def check_keys(case: Case) -> None:
     _check_windkessels(case)
     _check_controller(case)
     _check_output(case)
-    if case.model == "ode":
-        _check_decay(case)
-    else:
+    if case.fast_model.vessel:
         _check_geometry(case)
+    else:
+        _check_decay(case)
 
 
 def check_against_vessel(case: Case, vessel: Vessel) -> None:
@@ -43,8 +44,8 @@ def check_against_vessel(case: Case, vessel: Vessel) -> None:
 
 
 def check_against_period(case: Case) -> None:
-    """The resolved controller can stop only at the end of a micro step."""
-    if case.macro.controller != "resolved":
+    """A controller that steps both scales can stop only at the end of a micro step."""
+    if not case.controller.moving_mesh:
         return
     micro_step = case.inflow.period / case.micro.steps
     related = ("macro.controller", "micro.steps")
@@ -55,8 +56,8 @@ def check_against_period(case: Case) -> None:
         nearest = max(1, round(span / micro_step)) * micro_step
         if not math.isclose(span, nearest, rel_tol=1e-11):
             message = (
-                f"`resolved` needs a whole number of micro steps of {micro_step:.12g} "
-                f"(inflow.period / micro.steps); the nearest is {nearest:.13g}"
+                f"`{case.controller.name}` needs a whole number of micro steps of "
+                f"{micro_step:.12g} (inflow.period / micro.steps); the nearest is {nearest:.13g}"
             )
             raise Fault(key, message, *related)
 
@@ -68,8 +69,8 @@ def _check_growth(case: Case) -> None:
         raise Fault("growth.initial", message, "growth.limit")
     if growth.diffusion > 0 and growth.law != "field":
         raise Fault("growth.diffusion", "needs `growth.law: field`; set that, or remove this key")
-    if case.model == "ode" and growth.law != "scalar":
-        raise Fault("growth.law", "`model: ode` has no wall; use `scalar`", "model")
+    if not case.fast_model.fields and growth.law != "scalar":
+        raise Fault("growth.law", f"`model: {case.model}` has no wall; use `scalar`", "model")
 
 
 def _check_geometry(case: Case) -> None:
@@ -108,23 +109,28 @@ def _check_windkessels(case: Case) -> None:
 
 
 def _check_controller(case: Case) -> None:
-    macro, groups = case.macro, case.parallel.groups
-    if macro.controller in ("rate-table", "resolved") and case.growth.law != "scalar":
+    macro, controller, key = case.macro, case.controller, "macro.controller"
+    if not controller.fields and case.growth.law != "scalar":
         message = (
-            f"`{macro.controller}` needs `growth.law: scalar`; "
-            "use `adams-bashforth` or `time-parallel` for a field"
+            f"`{controller.name}` needs `growth.law: scalar`; "
+            f"use {controllers_that(lambda other: other.fields)} for a field"
         )
-        raise Fault("macro.controller", message, "growth.law")
-    if macro.controller == "resolved" and case.accuracy is not None:
-        message = "cannot steer the `resolved` controller; remove it, or choose another controller"
-        raise Fault("accuracy", message, "macro.controller")
-    is_serial = macro.controller not in ("time-parallel", "rate-table") and case.accuracy is None
-    if is_serial and groups not in ("auto", 1):
+        raise Fault(key, message, "growth.law")
+    if controller.moving_mesh and not case.fast_model.moving_mesh:
+        message = f"`{controller.name}` cannot run `model: {case.model}`; choose another controller"
+        raise Fault(key, message, "model")
+    if controller.moving_mesh and case.accuracy is not None:
         message = (
-            f"`{macro.controller}` runs one cycle at a time; "
-            "set macro.controller to `time-parallel` or `rate-table`, or use one group"
+            f"cannot steer the `{controller.name}` controller; "
+            "remove it, or choose another controller"
         )
-        raise Fault("parallel.groups", message, "macro.controller")
+        raise Fault("accuracy", message, key)
+    if not (controller.groups or case.accuracy or case.parallel.groups in ("auto", 1)):
+        message = (
+            f"`{controller.name}` runs one cycle at a time; set macro.controller to "
+            f"{controllers_that(lambda other: other.groups)}, or use one group"
+        )
+        raise Fault("parallel.groups", message, key)
     if macro.end > MAX_MACRO_STEPS * macro.step:
         message = (
             f"macro.end takes more than the limit of {MAX_MACRO_STEPS:,} macro steps; "

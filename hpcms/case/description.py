@@ -7,10 +7,10 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from hpcms.case.measures import count_unknowns
 from hpcms.case.plausibility import reynolds_number, womersley_number
 from hpcms.case.problem import Problem
-from hpcms.case.text import as_text
+from hpcms.core.text import as_text
+from hpcms.mesh.measures import count_unknowns
 
 
 def describe(problem: Problem) -> dict[str, Any]:

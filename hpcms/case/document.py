@@ -12,9 +12,8 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
-from hpcms.case.origins import Key
-from hpcms.case.text import UNDECODED, excerpt
-from hpcms.errors import InputError
+from hpcms.core.text import UNDECODED, excerpt
+from hpcms.errors import InputError, Key
 
 MAX_BYTES = 256_000
 MAX_DEPTH = 16
@@ -79,6 +78,8 @@ def _syntax_error(error: MarkedYAMLError, text: str, place: Callable[[int], str]
 
 
 class _Builder:
+    """Turns the parser's events into values, within the limits."""
+
     def __init__(self, text: str, place: Callable[[int], str]) -> None:
         self.text = text
         self.place = place

@@ -4,15 +4,15 @@ from typing import cast
 
 import numpy as np
 
-from hpcms.case.boundaries import find_boundaries
-from hpcms.case.channel import build_channel, count_channel
-from hpcms.case.gmsh_file import GmshFile, read_gmsh
-from hpcms.case.gmsh_sections import MeshError
-from hpcms.case.mesh_cells import build_mesh, check_cells, select_cells, without_ungrouped_cells
-from hpcms.case.schema import Geometry
-from hpcms.case.shapes import Counts
-from hpcms.case.vessel import CellType, Vessel
+from hpcms.case.schema import Boundaries, Geometry
 from hpcms.errors import InputError
+from hpcms.mesh.boundaries import Roles, find_boundaries
+from hpcms.mesh.cells import build_mesh, check_cells, select_cells, without_ungrouped_cells
+from hpcms.mesh.channel import build_channel, count_channel
+from hpcms.mesh.formats.gmsh import read_gmsh
+from hpcms.mesh.mesh import Mesh, MeshError
+from hpcms.mesh.shapes import Counts
+from hpcms.mesh.vessel import CellType, Vessel
 
 MAX_UNKNOWNS = 20_000_000
 
@@ -20,8 +20,10 @@ MAX_UNKNOWNS = 20_000_000
 def build_vessel(geometry: Geometry) -> Vessel:
     """The undeformed vessel of a checked case. Raises `InputError` if unusable or too large."""
     if geometry.file is None:
-        _check_size(count_channel(geometry), geometry.refine, "geometry.cells")
-        return build_channel(geometry)
+        _check_size(count_channel(geometry.cells), geometry.refine, "geometry.cells")
+        cells = [count * 2**geometry.refine for count in geometry.cells]
+        sizes = (geometry.extent, geometry.radius, geometry.grading)
+        return build_channel(cells, *sizes, axisymmetric=geometry.kind == "pipe")
     file = None
     try:
         file = read_gmsh(geometry.file)
@@ -36,26 +38,25 @@ def build_vessel(geometry: Geometry) -> Vessel:
         raise InputError(f"{geometry.file}: {error}{_background(file) if file else ''}") from None
 
 
-def _background(file: GmshFile) -> str:
+def _background(file: Mesh) -> str:
     """What helps to make sense of any fault in the file."""
-    text = ""
-    if any(block.is_partitioned for block in file.blocks):
-        text += (
-            "\nThe mesh is partitioned, so this file may hold only a part of it, or renamed "
-            "groups. Save it without partitions."
-        )
+    text = "".join(f"\n{note}" for note in file.notes)
     if groups := file.describe_groups():
         text += f"\nThe file's physical groups: {groups}."
     return text
 
 
-def _from_file(file: GmshFile, geometry: Geometry) -> Vessel:
+def _roles(boundaries: Boundaries) -> Roles:
+    return Roles((boundaries.inlet,), boundaries.wall, boundaries.outlets, boundaries.symmetry)
+
+
+def _from_file(file: Mesh, geometry: Geometry) -> Vessel:
     _check_has_groups(file)
     shape, elements = select_cells(file)
     counts = Counts.of(shape, elements[:, : len(shape.corners)])
     _check_size(counts, geometry.refine, str(geometry.file))
     mesh, numbering = build_mesh(file, shape, elements)
-    boundaries = find_boundaries(file, mesh, numbering, geometry.boundaries)
+    boundaries = find_boundaries(file, mesh, numbering, _roles(geometry.boundaries))
 
     facets = [boundary.facets for boundary in boundaries]
     for _ in range(geometry.refine):
@@ -70,14 +71,13 @@ def _from_file(file: GmshFile, geometry: Geometry) -> Vessel:
     def normal_to(axis: int) -> np.ndarray:
         return np.concatenate([rows for boundary, rows in pairs if boundary.axis == axis])
 
-    (inlet,) = named("inlet").values()
     axes = sorted({boundary.axis for boundary in boundaries if boundary.role == "symmetry"})
     straight_nodes, curved_nodes = mesh.curved_nodes()
     return Vessel(
         cell_type=cast(CellType, shape.name),
         vertices=geometry.scale * mesh.vertices(),
         cells=mesh.cells,
-        inlet=inlet,
+        inlets=named("inlet"),
         walls=named("wall"),
         outlets=named("outlets"),
         symmetry={axis: normal_to(axis) for axis in axes},
@@ -86,7 +86,7 @@ def _from_file(file: GmshFile, geometry: Geometry) -> Vessel:
     )
 
 
-def _check_has_groups(file: GmshFile) -> None:
+def _check_has_groups(file: Mesh) -> None:
     if any(block.groups for block in file.blocks):
         return
     if not file.blocks:

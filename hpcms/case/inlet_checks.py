@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcms.case.inlet import Inlet
-from hpcms.case.mesh_cells import describe_point
-from hpcms.case.origins import Fault
 from hpcms.case.schema import Case
-from hpcms.case.surface import Surface
-from hpcms.case.vessel import Vessel
+from hpcms.errors import Fault
+from hpcms.mesh.cells import describe_point
+from hpcms.mesh.inlet import Inlet
+from hpcms.mesh.surface import Surface
+from hpcms.mesh.vessel import Vessel
 
 # The share of its area that an inlet has to show to the entering flow.
 LEAST_FRONTAL_SHARE = 0.75

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +15,21 @@ import numpy as np
 from hpcms.case import checks
 from hpcms.case.geometry import build_vessel
 from hpcms.case.inlet_checks import InletSurvey
-from hpcms.case.locked_cells import without_locked_cells
-from hpcms.case.measures import inlet_area, inlet_diameter
-from hpcms.case.origins import Fault
+from hpcms.case.origins import Origins
 from hpcms.case.plausibility import find_warnings
 from hpcms.case.problem import Problem
-from hpcms.case.recording import interpret
 from hpcms.case.schema import Case, Geometry, Inflow
 from hpcms.case.sources import Source, gather
-from hpcms.case.table import read_table
 from hpcms.case.validation import validate
-from hpcms.case.vessel import Vessel
-from hpcms.case.waveform import Constant, Pulse, Waveform
-from hpcms.errors import InputError
+from hpcms.core.exchange import Parameters
+from hpcms.errors import Fault, InputError
+from hpcms.mesh.locked_cells import without_locked_cells
+from hpcms.mesh.measures import inlet_area, inlet_diameter
+from hpcms.mesh.vessel import Vessel
 from hpcms.version import REVISION
+from hpcms.waveforms.curves import Constant, Pulse, Waveform
+from hpcms.waveforms.recording import Reading, interpret
+from hpcms.waveforms.table import read_table
 
 
 def load(source: Source, overrides: Sequence[str] = (), revision: int = REVISION) -> Problem:
@@ -37,6 +40,22 @@ def load(source: Source, overrides: Sequence[str] = (), revision: int = REVISION
     """
     with _validated(source, overrides) as case:
         return _build(case, revision)
+
+
+def varied(problem: Problem, parameters: Parameters) -> Problem:
+    """With some keys changed. Defaults that were derived from them stay as they are."""
+    values = problem.case.model_dump()
+    for key, value in parameters.items():
+        *sections, name = key.split(".")
+        reduce(getitem, sections, values)[name] = value
+    values["output"]["phases"] = min(values["output"]["phases"], values["micro"]["steps"])
+    try:
+        case = validate(values)
+        if (case.geometry, case.inflow) == (problem.case.geometry, problem.case.inflow):
+            return replace(problem, case=case)
+        return _build(case, problem.revision)
+    except Fault as fault:
+        raise Origins("").explain(fault) from None
 
 
 def output_directory(source: Source, overrides: Sequence[str] = ()) -> Path:
@@ -56,7 +75,7 @@ def _validated(source: Source, overrides: Sequence[str]) -> Iterator[Case]:
 def _build(case: Case, revision: int) -> Problem:
     checks.check_keys(case)
     vessel, inlet, digests = None, None, {}
-    if case.model == "flow":
+    if case.fast_model.vessel:
         vessel = _vessel(case.geometry)
         if revision > 1:
             vessel = without_locked_cells(vessel)
@@ -71,7 +90,7 @@ def _build(case: Case, revision: int) -> Problem:
             table = read_table(case.inflow.file)
         except InputError as error:
             raise Fault("inflow.file", str(error)) from None
-        recording = interpret(table, case.inflow, revision)
+        recording = interpret(table, _reading(case.inflow), revision)
         waveform, notes, warnings = recording.waveform, recording.notes, recording.warnings
         digests["inflow.file"] = _digest(table.times, table.flows)
         if recording.waveform.is_bounded:
@@ -101,6 +120,11 @@ def _vessel(geometry: Geometry) -> Vessel:
         raise Fault(key, str(error).removeprefix(f"{key}: "), *named) from None
 
 
+def _reading(inflow: Inflow) -> Reading:
+    is_stated = "period" in inflow.model_fields_set
+    return Reading(inflow.period, is_stated, inflow.time_scale, inflow.scale, inflow.mean_flow)
+
+
 def _formula(inflow: Inflow, vessel: Vessel | None) -> Waveform:
     peak_flow = inflow.peak
     if vessel is not None:
@@ -121,7 +145,7 @@ def _fill_defaults(case: Case, vessel: Vessel | None, waveform: Waveform, revisi
             "backflow": backflow if case.geometry.file or case.inflow.file else 0.0,
         },
         "macro": {
-            "tolerance": 1e-4 if case.macro.controller == "rate-table" else 1e-6,
+            "tolerance": case.controller.tolerance,
             "tables": (case.output.directory.parent / "rate-tables").resolve(),
         },
         "growth": {"margin": None if vessel is None else float(inlet_diameter(vessel))},

@@ -2,21 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from hpcms.errors import InputError
-
-Key = tuple[str, ...]
-
-
-class Fault(Exception):
-    """Something wrong with a key, raised by code that need not know where it was given."""
-
-    def __init__(self, key: str | Key, message: str, *related: str) -> None:
-        super().__init__(message)
-        self.keys = [tuple(k.split(".")) if isinstance(k, str) else k for k in (key, *related)]
+from hpcms.errors import Fault, InputError, Key
 
 
 @dataclass
 class Origins:
+    """The place of each key that was given."""
+
     source: str
     """The case file's name, for keys that were left at their defaults."""
     places: dict[Key, str] = field(default_factory=dict)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from hpcms.case.measures import inlet_area, inlet_diameter
 from hpcms.case.schema import Case
-from hpcms.case.vessel import Vessel
-from hpcms.case.waveform import Waveform
+from hpcms.mesh.measures import inlet_area, inlet_diameter
+from hpcms.mesh.vessel import Vessel
+from hpcms.waveforms.curves import Waveform
 
 PLAUSIBLE_PEAK_REYNOLDS = (5.0, 10_000.0)
 LONGEST_HEARTBEAT_SECONDS = 20.0

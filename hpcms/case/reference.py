@@ -4,14 +4,16 @@ import json
 import re
 from typing import Any
 
-from hpcms.case.origins import Key
+from hpcms.case.roles import Role, role_of
 from hpcms.case.rules import Rule, case_rule
+from hpcms.case.schema import Case
+from hpcms.errors import Key
 
 _INTRODUCTION = """\
 # Case reference
 
 Every key of a case file. All are optional. [Input files](inputs.md) has the syntax, the rules
-that span several keys, and the limits.
+that span several keys, and the limits. The keys marked with † may change when a run is resumed.
 
 <!-- Generated from hpcms/case/schema.py: python -m hpcms.case.reference > docs/case.md -->
 """
@@ -36,7 +38,9 @@ def _table(keys: list[tuple[Key, Rule]]) -> str:
 
 def _row(key: Key, rule: Rule) -> str:
     value = "a section" if "object" in rule.types else rule.in_words()
-    cells = (f"`{'.'.join(key)}`", _default(rule.node.get("default")), value, rule.description)
+    name = ".".join(key)
+    mark = " †" if role_of(Case, name) < Role.SLOW else ""
+    cells = (f"`{name}`{mark}", _default(rule.node.get("default")), value, rule.description)
     return "| " + " | ".join(" ".join(c.split()).replace("|", r"\|") for c in cells) + " |"
 
 

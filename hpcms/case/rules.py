@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from hpcms.case.origins import Key
 from hpcms.case.schema import Case
+from hpcms.core.registry import CONTROLLERS, MODELS
+from hpcms.errors import Key
 
 _NOUNS = {
     "number": "a number",
@@ -87,8 +88,12 @@ class Rule:
         return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-@cache
 def case_rule() -> Rule:
+    return _case_rule(*CONTROLLERS, *MODELS)
+
+
+@cache
+def _case_rule(*registered: str) -> Rule:
     return Rule(Case.model_json_schema())
 
 

@@ -1,9 +1,13 @@
-"""The keys of a case file, with their defaults, ranges and meaning."""
+"""The keys of a case file, with their defaults, ranges, roles and meaning."""
 
+from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from hpcms.case.roles import ADDED, Role
+from hpcms.core.registry import ADAMS_BASHFORTH, CONTROLLERS, MODELS, RIGID_WALL, Controller, Model
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -11,13 +15,28 @@ Count = Annotated[int, Field(ge=1)]
 Tag = str | int
 
 
+def _one_of(names: Collection[str]) -> tuple[Any, Any]:
+    """A choice among names that may still be added to."""
+
+    def check(name: str) -> str:
+        if name not in names:
+            raise ValueError("not registered")
+        return name
+
+    return AfterValidator(check), Field(json_schema_extra=lambda s: s.update(enum=list(names)))
+
+
 class Section(BaseModel):
+    """Keys that are checked on reading, and never change afterwards."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
 
 class Bump(Section):
+    """The Gaussian shape of a plaque under the scalar law."""
+
     centre: tuple[float, ...] = (0.0,)
     """Where the wall moves by u. Coordinates that are left out play no part in the distance."""
     width: Positive = 1.0
@@ -25,6 +44,8 @@ class Bump(Section):
 
 
 class Boundaries(Section):
+    """The mesh's groups, by role."""
+
     inlet: Tag = "inlet"
     """The physical group, by name or number, through which the inflow enters."""
     wall: tuple[Tag, ...] = ("wall",)
@@ -36,6 +57,8 @@ class Boundaries(Section):
 
 
 class Geometry(Section):
+    """The vessel."""
+
     kind: Literal["channel", "pipe", "mesh"] = "channel"
     """Half of a plane channel, an axisymmetric pipe, or a gmsh file."""
     cells: tuple[Count, Count] = (40, 8)
@@ -48,7 +71,7 @@ class Geometry(Section):
     """Half the width of the channel, or the radius of the pipe."""
     bump: Bump = Bump()
     """The shape in which the wall grows under the scalar law."""
-    file: Path | None = None
+    file: Annotated[Path | None, Role.LABEL] = None
     """The gmsh file, for `kind: mesh`."""
     scale: Positive = 1.0
     """The factor that turns the mesh file's lengths into the case's."""
@@ -59,6 +82,8 @@ class Geometry(Section):
 
 
 class CarreauYasuda(Section):
+    """The law of a shear-thinning fluid; the defaults are blood's, in cm and s."""
+
     zero_shear_viscosity: Positive = 0.53
     """The kinematic viscosity at rest; `kinematic_viscosity` is the one at infinite shear."""
     relaxation_time: Positive = 3.313
@@ -70,6 +95,8 @@ class CarreauYasuda(Section):
 
 
 class Fluid(Section):
+    """The blood."""
+
     density: Positive = 1.0
     """Mass per volume."""
     kinematic_viscosity: Positive = 0.04
@@ -79,13 +106,15 @@ class Fluid(Section):
 
 
 class Inflow(Section):
+    """What enters the vessel."""
+
     shape: Literal["pulse", "constant"] = "pulse"
     """Without a file: sin(pi t / period)^2, or a steady flow."""
     peak: Positive = 25.0
     """Without a file: the largest centre-line speed of a parabolic profile with this flow."""
     period: Positive = 1.0
     """Without a file: the length of a heartbeat."""
-    file: Path | None = None
+    file: Annotated[Path | None, Role.LABEL] = None
     """A waveform: a column of times and a column of flows, over one heartbeat."""
     mean_flow: Positive | None = None
     """Scales the waveform to this mean flow through the computed inlet."""
@@ -95,7 +124,7 @@ class Inflow(Section):
     """Multiplies the file's times by this unit factor."""
     profile: Literal["parabolic", "plug", "womersley"] = "parabolic"
     """How the flow is spread over the inlet."""
-    direction: tuple[float, ...] | None = None
+    direction: Annotated[tuple[float, ...] | None, ADDED] = None
     """The direction in which the blood enters. Default: normal to the inlet."""
 
 
@@ -113,15 +142,17 @@ class Outlet(Section):
 
 
 class Growth(Section):
+    """The slow equation."""
+
     law: Literal["scalar", "field"] = "scalar"
     """One number u driven by the wall's total shear, or a field driven by the local shear."""
-    epsilon: Positive = 1e-6
+    epsilon: Annotated[Positive, Role.SLOW] = 1e-6
     """The growth rate's scale: u' = epsilon R."""
-    sigma0: Positive = 30.0
+    sigma0: Annotated[Positive, Role.SLOW] = 30.0
     """The shear at which R halves: a force under the scalar law, a stress under the field law."""
-    initial: NonNegative = 0.0
+    initial: Annotated[NonNegative, Role.SLOW] = 0.0
     """u at time 0."""
-    limit: Positive = 1.0
+    limit: Annotated[Positive, Role.EXTENT] = 1.0
     """The run ends when u reaches this value anywhere."""
     wall_shear: Literal["residual", "gradient"] = "residual"
     """From the momentum residual, which is more accurate, or from the velocity's gradient."""
@@ -132,19 +163,23 @@ class Growth(Section):
 
 
 class Micro(Section):
+    """The fast scale: one heartbeat."""
+
     steps: Annotated[int, Field(ge=2, le=100_000)] = 40
     """Time steps per heartbeat."""
     tolerance: Positive = 1e-4
     """The largest L2 norm of v(period) - v(0) that counts as periodic; see method.md."""
-    solver: Literal["newton-krylov", "averaging", "forward"] = "newton-krylov"
+    solver: Annotated[Literal["newton-krylov", "averaging", "forward"], Role.SETTING] = (
+        "newton-krylov"
+    )
     """How the periodic flow is found."""
-    precondition: bool = True
+    precondition: Annotated[bool, Role.SETTING] = True
     """Whether `newton-krylov` uses the mean correction."""
-    max_cycles: Annotated[int, Field(ge=1, le=1_000_000)] = 400
+    max_cycles: Annotated[int, Field(ge=1, le=1_000_000), Role.SETTING] = 400
     """The most cycles, tangent ones included, that one periodic solve may take."""
-    aperiodic: Literal["fail", "average"] = "fail"
+    aperiodic: Annotated[Literal["fail", "average"], Role.SETTING] = "fail"
     """What to do with a flow that has no stable periodic state."""
-    averaged_cycles: Annotated[int, Field(ge=8, le=100_000)] = 32
+    averaged_cycles: Annotated[int, Field(ge=8, le=100_000), Role.SETTING] = 32
     """The cycles over which `aperiodic: average` averages."""
     implicit_shift: NonNegative = 0.0
     """Crank-Nicolson's weight is 1/2 + implicit_shift / steps, which damps at second order."""
@@ -155,9 +190,9 @@ class Micro(Section):
     backflow: Literal["consistent"] | Annotated[float, Field(ge=0, le=1)] | None = None
     """Damps flow that enters an outlet: all but developed flow, or all of it with this strength.
     Default: `consistent` with a mesh or waveform file, else 0."""
-    linear_solver: Literal["auto", "direct", "iterative"] = "auto"
+    linear_solver: Annotated[Literal["auto", "direct", "iterative"], Role.SETTING] = "auto"
     """Kept LU factors, or a block-preconditioned Krylov method; `auto` goes by size."""
-    memory: Positive = 1000.0
+    memory: Annotated[Positive, Role.SETTING] = 1000.0
     """Megabytes per rank for kept factorisations."""
 
     @property
@@ -166,23 +201,25 @@ class Micro(Section):
 
 
 class Macro(Section):
-    end: Positive = 1843200.0
+    """The slow scale."""
+
+    end: Annotated[Positive, Role.EXTENT] = 1843200.0
     """The end time."""
     step: Positive = 51200.0
     """The macro step; for `rate-table` and `resolved`, the spacing of the history."""
-    controller: Literal["adams-bashforth", "time-parallel", "rate-table", "resolved"] = (
-        "adams-bashforth"
-    )
+    controller: Annotated[str, *_one_of(CONTROLLERS)] = ADAMS_BASHFORTH.name
     """How the slow state is advanced."""
-    tolerance: Positive | None = None
+    tolerance: Annotated[Positive | None, Role.SETTING] = None
     """In u. Default: 1e-6 for the sweeps of `time-parallel`, 1e-4 for the `rate-table`."""
-    window: Count | None = None
+    window: Annotated[Count | None, Role.SETTING] = None
     """The macro steps that `time-parallel` iterates on at once. Default: one per group."""
-    tables: Path | None = None
+    tables: Annotated[Path | None, Role.LABEL] = None
     """Where rate tables are kept. Default: `rate-tables` beside the output directory."""
 
 
 class Ode(Section):
+    """The model problem, for `model: ode`."""
+
     decay: tuple[float, ...] = (1.0, 1.0)
     """The coefficients of the polynomial lambda(u), the constant one first."""
     mean: float = 1.0
@@ -194,6 +231,8 @@ class Ode(Section):
 
 
 class AccuracyLimits(Section):
+    """How far `accuracy` may refine."""
+
     unknowns: Count = 100_000
     """The largest mesh that `accuracy` may choose."""
     micro_steps: Annotated[int, Field(ge=16, le=50_000)] = 1280
@@ -201,11 +240,15 @@ class AccuracyLimits(Section):
 
 
 class Parallel(Section):
+    """How the ranks are used."""
+
     groups: Literal["auto"] | Count = "auto"
     """The number of communicators that run cycles side by side."""
 
 
 class Units(Section):
+    """Labels; nothing is converted."""
+
     length: str = "cm"
     """The name of the unit of length, for labels only."""
     mass: str = "g"
@@ -215,6 +258,8 @@ class Units(Section):
 
 
 class Output(Section):
+    """What is written."""
+
     directory: Path = Path("results")
     """Where the results go."""
     fields_every: Annotated[int, Field(ge=0)] = 6
@@ -228,9 +273,11 @@ class Output(Section):
 
 
 class Case(Section):
-    title: str = ""
+    """A whole case file."""
+
+    title: Annotated[str, Role.LABEL] = ""
     """A heading for the report."""
-    model: Literal["flow", "ode"] = "flow"
+    model: Annotated[str, *_one_of(MODELS)] = RIGID_WALL.name
     """Navier-Stokes, or the model problem v' + lambda(u) v = f(t) with R(u, v)."""
     geometry: Geometry = Geometry()
     fluid: Fluid = Fluid()
@@ -239,12 +286,20 @@ class Case(Section):
     """Conditions by outlet name or number. Outlets that are not listed are do-nothing."""
     growth: Growth = Growth()
     micro: Micro = Micro()
-    macro: Macro = Macro()
+    macro: Annotated[Macro, Role.SLOW] = Macro()
     ode: Ode = Ode()
-    accuracy: Positive | None = None
+    accuracy: Annotated[Positive | None, Role.SLOW] = None
     """An absolute tolerance on u at the end time; the run then chooses its discretisation."""
-    accuracy_limits: AccuracyLimits = AccuracyLimits()
-    parallel: Parallel = Parallel()
-    output: Output = Output()
-    petsc: dict[str, str | int | float | bool | None] = {}
+    accuracy_limits: Annotated[AccuracyLimits, Role.SLOW] = AccuracyLimits()
+    parallel: Annotated[Parallel, Role.SETTING] = Parallel()
+    output: Annotated[Output, Role.LABEL] = Output()
+    petsc: Annotated[dict[str, str | int | float | bool | None], Role.SETTING] = {}
     """PETSc options, without the dash, under the prefixes `step_`, `mean_` and `shooting_`."""
+
+    @property
+    def controller(self) -> Controller:
+        return CONTROLLERS[self.macro.controller]
+
+    @property
+    def fast_model(self) -> Model:
+        return MODELS[self.model]

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from hpcms.case.document import MAX_BYTES, Plain, parse_yaml
-from hpcms.case.origins import Fault, Key, Origins
+from hpcms.case.origins import Origins
 from hpcms.case.rules import find_rule
 from hpcms.case.schema import Output
-from hpcms.case.text import read_text
 from hpcms.case.validation import normalise
-from hpcms.errors import InputError
+from hpcms.core.text import read_text
+from hpcms.errors import Fault, InputError, Key
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Layer = tuple[Any, Origins, Path]

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from hpcms.case.document import Plain, comma_advice
-from hpcms.case.origins import Fault, Key
 from hpcms.case.rules import Rule, case_rule, find_rule
 from hpcms.case.schema import Case
-from hpcms.case.text import as_file_name, as_stored, as_text, excerpt
+from hpcms.core.text import as_file_name, as_stored, as_text, excerpt
+from hpcms.errors import Fault, Key
 
 
 def normalise(content: Any, directory: Path) -> dict[str, Any]:

@@ -1,18 +1,17 @@
 """Choosing the discretisation for a requested accuracy, and estimating the error that is left."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hpcms.case.measures import count_unknowns
-from hpcms.case.problem import updated
 from hpcms.macro import validity
-from hpcms.macro.calibration import Calibration
+from hpcms.macro.fast_errors import FastErrors
 from hpcms.macro.pilot import pilot_steps
 from hpcms.macro.simulation import Simulation
 from hpcms.macro.step_control import choose_times, global_error
+from hpcms.mesh.measures import count_unknowns
+from hpcms.results.entries import AccuracyChoice, Discretisation
 from hpcms.results.record import Step
 
 # Shares of the requested accuracy. What one part leaves unused goes to the later ones.
@@ -35,7 +34,7 @@ def to_accuracy(simulation: Simulation, controller: Callable[[Simulation], None]
     _adopt(simulation, choice)
 
     while True:
-        if case.macro.controller != "rate-table":
+        if not case.controller.tabulates:
             budget = choice["macro_budget"] / 3 ** choice["refinements"]
             simulation.integrator.times = choose_times(
                 pilot, case.growth.epsilon, case.macro.end, budget
@@ -52,18 +51,18 @@ def to_accuracy(simulation: Simulation, controller: Callable[[Simulation], None]
     _assess(simulation, choice, error, case.accuracy)
 
 
-def _choose(simulation: Simulation, pilot: list[Step], accuracy: float) -> dict[str, Any]:
-    case, calibration = simulation.problem.case, Calibration(simulation, pilot)
-    tolerance, periodicity_error = calibration.periodicity(PERIODICITY_SHARE * accuracy)
+def _choose(simulation: Simulation, pilot: list[Step], accuracy: float) -> AccuracyChoice:
+    case, errors = simulation.problem.case, FastErrors(simulation, pilot)
+    tolerance, periodicity_error = errors.periodicity(PERIODICITY_SHARE * accuracy)
     signed: dict[str, np.ndarray] = {}
     cells, leaves_out = case.geometry.cells, []
-    if case.model == "flow":
+    if case.fast_model.vessel:
         reason = "the mesh comes from a file; compare runs with geometry.refine raised"
         if case.geometry.kind != "mesh" and case.growth.law == "field":
             reason = "a field lives on the mesh; compare runs with more geometry.cells"
         elif case.geometry.kind != "mesh":
             reason = "accuracy_limits.unknowns allows no finer mesh to compare with"
-            cells, mesh_error = calibration.cells(MESH_SHARE * accuracy)
+            cells, mesh_error = errors.cells(MESH_SHARE * accuracy)
             signed = {} if mesh_error is None else {"mesh": mesh_error}
         if not signed:
             leaves_out.append(f"the error of the mesh, because {reason}")
@@ -73,7 +72,7 @@ def _choose(simulation: Simulation, pilot: list[Step], accuracy: float) -> dict[
         # If the request is out of reach already, refining the rest much further gains nothing.
         return float(max(USABLE_SHARE * accuracy - spent, 0.1 * accuracy, 0.1 * spent))
 
-    steps, signed["micro_step"] = calibration.steps(0.65 * unspent())
+    steps, signed["micro_step"] = errors.steps(0.65 * unspent())
     return {
         "cells": list(cells),
         "steps": steps,
@@ -86,27 +85,28 @@ def _choose(simulation: Simulation, pilot: list[Step], accuracy: float) -> dict[
     }
 
 
-def _adopt(simulation: Simulation, choice: dict[str, Any]) -> None:
-    problem = simulation.problem.with_resolution(tuple(choice["cells"]), choice["steps"])
+def _adopt(simulation: Simulation, choice: AccuracyChoice) -> None:
+    case = simulation.problem.case
     # Neither a table's estimate nor the last sweep's movement has a sign, so both are kept small.
-    share = 0.25 if problem.case.macro.controller == "rate-table" else 0.01
-    case = updated(
-        problem.case,
-        micro={"tolerance": choice["tolerance"]},
-        macro={"tolerance": share * choice["macro_budget"]},
-    )
-    simulation.problem = replace(problem, case=case)
-    chosen = {name: choice[name] for name in ("cells", "steps", "tolerance")}
-    if case.model == "ode" or case.geometry.kind == "mesh":
-        del chosen["cells"]
+    share = 0.25 if case.controller.tabulates else 0.01
+    chosen = Discretisation(steps=choice["steps"], tolerance=choice["tolerance"])
+    parameters: dict[str, Any] = {
+        "micro.steps": choice["steps"],
+        "micro.tolerance": choice["tolerance"],
+        "macro.tolerance": share * choice["macro_budget"],
+    }
+    if case.fast_model.vessel and case.geometry.kind != "mesh":
+        parameters["geometry.cells"] = choice["cells"]
+        chosen = {"cells": choice["cells"], **chosen}
+    simulation.vary(parameters)
     simulation.record.facts["chosen"] = chosen
-    if problem.vessel:
-        simulation.record.facts["unknowns"] = count_unknowns(problem.vessel)
+    if vessel := simulation.problem.vessel:
+        simulation.record.facts["unknowns"] = count_unknowns(vessel)
     simulation.journal.say("accuracy: chose " + ", ".join(f"{k} {v}" for k, v in chosen.items()))
 
 
 def _assess(
-    simulation: Simulation, choice: dict[str, Any], macro_error: np.ndarray, accuracy: float
+    simulation: Simulation, choice: AccuracyChoice, macro_error: np.ndarray, accuracy: float
 ) -> None:
     record = simulation.record
     signed = {name: np.array(error) for name, error in choice["signed"].items()}

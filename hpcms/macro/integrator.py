@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from hpcms.growth import GrowthLaw
+from hpcms.growth.law import GrowthLaw
 from hpcms.results.record import Step
 
 
@@ -17,6 +17,8 @@ def uniform_times(end: float, step: float) -> np.ndarray:
 
 
 class Integrator:
+    """Makes each row of the history from the two before it, at given times."""
+
     def __init__(self, law: GrowthLaw, times: np.ndarray) -> None:
         self._law = law
         self.times = times

@@ -1,14 +1,12 @@
 """A rough run that shows where u goes, and how the rate bends on the way."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hpcms.case.problem import updated
 from hpcms.macro.simulation import Simulation
 from hpcms.macro.time_parallel import time_parallel
+from hpcms.results.entries import PilotProgress, Row
 from hpcms.results.record import Record, Step
 
 PILOT_STEPS = 12
@@ -19,7 +17,7 @@ def pilot_steps(simulation: Simulation) -> list[Step]:
     plan = simulation.record.plan
     if "pilot" not in plan:
         simulation.journal.say("accuracy: a pilot run")
-        start = {"attempt": 1, "span": simulation.problem.case.macro.end, "rows": []}
+        start = PilotProgress(attempt=1, span=simulation.problem.case.macro.end, rows=[])
         progress = plan.setdefault("pilot_progress", start)
         while True:
             steps = _Pilot(simulation, progress).run()
@@ -27,7 +25,7 @@ def pilot_steps(simulation: Simulation) -> list[Step]:
             if len(steps) > PILOT_STEPS / 2 or progress["attempt"] == ATTEMPTS:
                 break
             span = steps[-1].time or progress["span"] / PILOT_STEPS
-            progress.update(attempt=progress["attempt"] + 1, span=span, rows=[])
+            progress.update(PilotProgress(attempt=progress["attempt"] + 1, span=span, rows=[]))
         plan["pilot"] = _to_rows(steps)
         del plan["pilot_progress"]
     return _to_steps(plan["pilot"])
@@ -36,20 +34,19 @@ def pilot_steps(simulation: Simulation) -> list[Step]:
 class _Pilot:
     """It is its own journal, which keeps quiet and checkpoints into the main run's plan."""
 
-    def __init__(self, main: Simulation, progress: dict[str, Any]) -> None:
+    def __init__(self, main: Simulation, progress: PilotProgress) -> None:
         self._main = main
         self._progress = progress
         self._record = Record({}, {}, _to_steps(progress["rows"]) or [Step(0.0, main.law.initial)])
 
     def run(self) -> list[Step]:
-        problem, span = self._main.problem, self._progress["span"]
-        case = updated(
-            problem.case,
-            micro={"tolerance": 100 * problem.case.micro.tolerance},
-            macro={"step": span / PILOT_STEPS, "tolerance": 1e-3 * self._main.law.limit},
-            output={"fields_every": 0},
-        )
-        time_parallel(self._main.at(replace(problem, case=case), self._record, self))
+        parameters = {
+            "micro.tolerance": 100 * self._main.problem.case.micro.tolerance,
+            "macro.step": self._progress["span"] / PILOT_STEPS,
+            "macro.tolerance": 1e-3 * self._main.law.limit,
+            "output.fields_every": 0,
+        }
+        time_parallel(self._main.aside(parameters, self._record, self))
         return self._record.steps
 
     def say(self, text: str) -> None: ...
@@ -64,9 +61,9 @@ class _Pilot:
         return self._main.journal.snapshot(name)
 
 
-def _to_rows(steps: list[Step]) -> list[list[Any]]:
-    return [[step.time, step.state.tolist(), np.asarray(step.rate).tolist()] for step in steps]
+def _to_rows(steps: list[Step]) -> list[Row]:
+    return [(step.time, step.state.tolist(), np.asarray(step.rate).tolist()) for step in steps]
 
 
-def _to_steps(rows: list[list[Any]]) -> list[Step]:
+def _to_steps(rows: list[Row]) -> list[Step]:
     return [Step(time, np.array(state), np.array(rate)) for time, state, rate in rows]

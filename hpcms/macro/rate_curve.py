@@ -7,7 +7,7 @@ from scipy.integrate import OdeSolution, solve_ivp
 from scipy.interpolate import make_interp_spline
 
 from hpcms.errors import SolverError
-from hpcms.growth import GrowthLaw
+from hpcms.growth.law import GrowthLaw
 from hpcms.results.table_file import Node
 
 # Through nodes closer than this share of the range, a spline would follow their noise.
@@ -69,6 +69,8 @@ class RateCurve:
 
 
 class Trajectory:
+    """u over time, as integrated on a rate table."""
+
     def __init__(self, solution: OdeSolution, end: float, limit_reached: float | None) -> None:
         self._solution = solution
         self._limit_reached = limit_reached

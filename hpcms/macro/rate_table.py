@@ -8,8 +8,9 @@ from itertools import chain
 
 import numpy as np
 
+from hpcms.core.exchange import Failure, Outcome, Request
+from hpcms.core.registry import TABLE_NODES
 from hpcms.errors import InvertedMesh, SolverError, Stopped
-from hpcms.exchange import TABLE_NODES, Failure, Outcome, Request
 from hpcms.macro.rate_curve import CLOSEST_SPACING, RateCurve, Trajectory
 from hpcms.macro.simulation import Simulation
 from hpcms.results.record import Snapshot, Step
@@ -28,6 +29,8 @@ def rate_table(simulation: Simulation) -> None:
 
 
 class Tabulation:
+    """Adds nodes until the table covers the run and is accurate enough."""
+
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
         self._file = TableFile(simulation.problem)
@@ -108,9 +111,9 @@ class Tabulation:
         for u, outcome in solved.items():
             simulation.note_remark(outcome)
             simulation.journal.say(f"node u = {u:.6f}  cycles {outcome.work['cycles']}")
-            self._plan.setdefault("cycles", []).append([u, outcome.work["cycles"]])
+            self._plan.setdefault("cycles", []).append((u, outcome.work["cycles"]))
             if name := self._snapshot_name(u):
-                self._plan["snapshots"].append([u, name])
+                self._plan["snapshots"].append((u, name))
         simulation.journal.commit()
         if nodes := [_node(outcome) for outcome in solved.values()]:
             self._nodes += nodes

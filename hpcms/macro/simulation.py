@@ -4,19 +4,24 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from hpcms.case import Problem
+from hpcms.case.loading import varied
+from hpcms.core.exchange import Failure, Groups, Outcome, Parameters, Request
 from hpcms.errors import InputError
-from hpcms.exchange import Failure, Groups, Outcome, Request, Resolution
-from hpcms.growth import GrowthLaw
+from hpcms.growth.law import GrowthLaw
 from hpcms.macro.integrator import Integrator, uniform_times
 from hpcms.results.record import Record, Snapshot, Step
 
+T = TypeVar("T")
+
 
 class Journal(Protocol):
+    """A controller's way to the user and to the disk."""
+
     def say(self, text: str) -> None: ...
 
     def warn(self, text: str) -> None:
@@ -29,6 +34,8 @@ class Journal(Protocol):
 
 
 class Simulation:
+    """A run as its controller sees it."""
+
     def __init__(
         self, problem: Problem, law: GrowthLaw, groups: Groups, record: Record, journal: Journal
     ) -> None:
@@ -37,6 +44,7 @@ class Simulation:
         self.groups = groups
         self.record = record
         self.journal = journal
+        self._parameters: Parameters = {}
         macro = problem.case.macro
         self.integrator = Integrator(law, uniform_times(macro.end, macro.step))
 
@@ -52,10 +60,14 @@ class Simulation:
     def request(
         self, state: np.ndarray, snapshot: str | None = None, looseness: float = 1.0
     ) -> Request:
-        case = self.problem.case
-        resolution = Resolution(case.geometry.cells, case.micro.steps, case.micro.grad_div)
         directory = self.journal.snapshot(snapshot) if snapshot else None
-        return Request(state, resolution, case.micro.tolerance, looseness, directory)
+        tolerance = self.problem.case.micro.tolerance
+        return Request(state, tolerance, self._parameters, (), looseness, directory)
+
+    def vary(self, parameters: Parameters) -> None:
+        """Change some of the case's keys from here on, also for the groups."""
+        self.problem = varied(self.problem, parameters)
+        self._parameters = {**self._parameters, **parameters}
 
     def snapshot_name(self, index: int, *, always: bool = False) -> str | None:
         """The name of the fields of this row of the history, if they are to be written."""
@@ -150,17 +162,19 @@ class Simulation:
             self.add_snapshot(last, name)
         self.record.status, self.record.message = "mesh-limit", str(cause)
 
-    def at(self, problem: Problem, record: Record, journal: Journal) -> "Simulation":
+    def aside(self, parameters: Parameters, record: Record, journal: Journal) -> "Simulation":
         """A side calculation on the same groups, whose work counts towards this one's."""
         record = replace(record, work=self.record.work)
-        return Simulation(problem, self.law, self.groups, record, journal)
+        other = Simulation(varied(self.problem, parameters), self.law, self.groups, record, journal)
+        other._parameters = {**self._parameters, **parameters}
+        return other
 
     @property
     def _writes_fields(self) -> bool:
         return self.problem.case.output.fields_every > 0
 
 
-def succeeded(answer: Outcome | Failure) -> Outcome:
+def succeeded(answer: T | Failure) -> T:
     if isinstance(answer, Failure):
         raise answer.error
     return answer

@@ -1,19 +1,22 @@
 """A second try, with more grad-div, at a flow that diverges from the start on coarse cells."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from hpcms.case import Problem
-from hpcms.case.surface import Surface
 from hpcms.errors import StepFailure
 from hpcms.macro.simulation import Simulation
+from hpcms.mesh.surface import Surface
+
+T = TypeVar("T")
 
 # The usual size of the coefficient where convection dominates, as a share of speed times cell size.
 CONVECTIVE_SHARE = 0.1
 
 
-def stabilising_if_needed(simulation: Simulation, controller: Callable[[Simulation], None]) -> None:
+def stabilising_if_needed(simulation: Simulation, controller: Callable[[Simulation], T]) -> T:
     """The coefficient changes only before anything is solved, so that a history has just one."""
     problem, record = simulation.problem, simulation.record
     if "grad_div" not in record.plan:
@@ -31,7 +34,7 @@ def stabilising_if_needed(simulation: Simulation, controller: Callable[[Simulati
             "the flow diverged on these cells, so the run starts again with micro.grad_div: "
             f"{stronger:g}. That is a sign of cells far too coarse for the flow"
         )
-    simulation.problem = problem.with_grad_div(record.plan["grad_div"])
+    simulation.vary({"micro.grad_div": record.plan["grad_div"]})
     return controller(simulation)
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcms.core.exchange import Failure, Outcome
 from hpcms.errors import InvertedMesh
-from hpcms.exchange import Failure, Outcome
 from hpcms.macro.simulation import Simulation
 from hpcms.results.record import Step
 
@@ -21,6 +21,8 @@ LOOSENESS = 1e3
 
 @dataclass(frozen=True)
 class Solved:
+    """A row's latest periodic solution, at the state that was predicted then."""
+
     outcome: Outcome
     is_rough: bool
     snapshot: str | None = None

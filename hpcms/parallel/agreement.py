@@ -13,6 +13,7 @@ from mpi4py import MPI
 from mpi4py.util import pkl5
 
 from hpcms.errors import HpcmsError, InputError, OutOfMemory, SolverError
+from hpcms.version import require_supported_versions
 
 T = TypeVar("T")
 
@@ -105,7 +106,16 @@ def _library_failure(error: BaseException) -> SolverError | None:
     return None
 
 
-def require_matching_launcher() -> None:
+def checked_communicator(comm: MPI.Intracomm | None) -> MPI.Intracomm:
+    """The world by default, once the launcher and the libraries are seen to fit."""
+    if comm is None:
+        _require_matching_launcher()
+        comm = MPI.COMM_WORLD
+    on_root(comm, require_supported_versions)
+    return comm
+
+
+def _require_matching_launcher() -> None:
     """Under another MPI's launcher, every copy believes that it is rank 0 of 1."""
     if MPI.COMM_WORLD.size > 1 or _is_in_interactive_step():
         return

@@ -1,13 +1,12 @@
 """How many groups a run uses, and how many ranks each gets."""
 
-import math
 from dataclasses import dataclass
 
 from hpcms.case import Problem
-from hpcms.case.measures import count_unknowns
+from hpcms.core.registry import PROBES, controllers_that
 from hpcms.errors import InputError
-from hpcms.exchange import PROBES, TABLE_NODES
-from hpcms.sizing import size_up
+from hpcms.mesh.measures import count_unknowns
+from hpcms.solvers.sizing import size_up
 
 # With fewer unknowns than this a rank spends more time on messages than it saves.
 UNKNOWNS_PER_RANK = 5_000
@@ -17,6 +16,8 @@ MOST_UNKNOWNS_PER_RANK = 150_000
 
 @dataclass(frozen=True)
 class Layout:
+    """Equal groups of ranks, and advice if they waste cores."""
+
     groups: int
     ranks_per_group: int
     advice: str = ""
@@ -29,7 +30,7 @@ def choose_layout(problem: Problem, ranks: int, *, single_solve: bool = False) -
     case = problem.case
     unknowns = count_unknowns(problem.vessel) if problem.vessel else 1
     useful_ranks = max(1, unknowns // UNKNOWNS_PER_RANK)
-    serial = single_solve or case.macro.controller in ("adams-bashforth", "resolved")
+    serial = single_solve or case.controller.groups is None
     divisors = [n for n in range(1, ranks + 1) if ranks % n == 0]
 
     if single_solve:
@@ -42,7 +43,7 @@ def choose_layout(problem: Problem, ranks: int, *, single_solve: bool = False) -
         groups = 1
     else:
         fitting = [n for n in divisors if unknowns * n <= MOST_UNKNOWNS_PER_RANK * ranks] or [1]
-        tasks = _independent_cycles(problem)
+        tasks = case.controller.groups(case.macro) if case.controller.groups else PROBES
         # Ranks go to time first, where they scale almost perfectly, and then to space.
         groups = max(fitting, key=lambda n: (min(n, tasks) * min(ranks // n, useful_ranks), n))
 
@@ -57,9 +58,8 @@ def choose_layout(problem: Problem, ranks: int, *, single_solve: bool = False) -
         advice = f"{_count(unknowns, 'unknown')} keep about {_count(useful_ranks, 'rank')} busy"
         advice += f", not {per_group}."
         if not single_solve:
-            better = (
-                "rate-table or time-parallel" if case.growth.law == "scalar" else "time-parallel"
-            )
+            is_scalar = case.growth.law == "scalar"
+            better = controllers_that(lambda other: other.groups and (other.fields or is_scalar))
             advice += f" To run cycles side by side, set macro.controller to {better}."
     return Layout(groups, per_group, advice)
 
@@ -76,13 +76,6 @@ def describe_resources(problem: Problem, ranks: int) -> dict[str, str | int]:
     if problem.vessel:
         resources["linear_solver"] = "iterative" if sizing.is_iterative else "direct"
     return resources | {"predicted_megabytes_per_rank": int(round(sizing.megabytes_per_rank, -1))}
-
-
-def _independent_cycles(problem: Problem) -> int:
-    macro = problem.case.macro
-    if macro.controller == "time-parallel":
-        return macro.window or math.ceil(macro.end / macro.step) + 1
-    return TABLE_NODES if macro.controller == "rate-table" else PROBES
 
 
 def _uneven(groups: int, ranks: int, divisors: list[int]) -> str:

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from operator import methodcaller
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from hpcms import timing
-from hpcms.errors import HpcmsError, Stopped
-from hpcms.exchange import Course, Failure, Outcome, Request
+from hpcms.core import timing
+from hpcms.core.exchange import Failure, Outcome, Request, ResolvedState
+from hpcms.errors import HpcmsError
 from hpcms.parallel.agreement import abort, meet, on_root
 from hpcms.parallel.memory import peak_megabytes
+from hpcms.parallel.stopping import StopListener
 
 T = TypeVar("T")
 Job = Callable[[Any], Any]
@@ -20,11 +21,19 @@ Job = Callable[[Any], Any]
 PATIENCE_SECONDS = 30.0
 
 
+class Reply(NamedTuple):
+    """What each rank tells rank 0 after a command."""
+
+    answer: Any
+    peak_megabytes: float
+    signal: int
+
+
 class Pool:
     """Groups are consecutive ranks, and rank 0 also works in the first."""
 
     def __init__(
-        self, world: MPI.Intracomm, group: MPI.Intracomm, worker: object, poll: Callable[[], None]
+        self, world: MPI.Intracomm, group: MPI.Intracomm, worker: object, stops: StopListener
     ) -> None:
         self.count = world.size // group.size
         self.peak_megabytes = 0.0
@@ -32,7 +41,7 @@ class Pool:
         self._world = pkl5.Intracomm(world)  # Plain messages end at 2 GiB.
         self._group, self._meeting = group, group.Dup()
         self._worker = worker
-        self._poll = poll
+        self._stops = stops
         self._broken = False
 
     def lead(self, controller: Callable[[], T]) -> T:
@@ -55,20 +64,21 @@ class Pool:
     def solve(self, batches: Sequence[Sequence[Request]]) -> list[list[Outcome | Failure]]:
         return self._command([methodcaller("solve", batch) for batch in batches])
 
-    def march(self, course: Course, until: int, request: Request) -> Course:
-        return self._command([methodcaller("march", course, until, request)])[0]
+    def march(self, start: ResolvedState, until: int, request: Request) -> ResolvedState | Failure:
+        return self._command([methodcaller("march", start, until, request)])[0]
 
     def _command(self, jobs: list[Job]) -> list[Any]:
         # If rank 0 crashes in its own job, the others are not listening for a dismissal.
         self._broken = True
         replies = self._work(self._share(jobs))
         self._broken = False
-        self.peak_megabytes = max(megabytes for _, megabytes in replies)
-        answers = [answer for answer, _ in replies[:: self._group.size]]
-        errors = [answer for answer, _ in replies if isinstance(answer, HpcmsError)]
-        if errors:
-            raise min(errors, key=lambda error: isinstance(error, Stopped))
-        return answers[: len(jobs)]
+        self.peak_megabytes = max(reply.peak_megabytes for reply in replies)
+        # Rank 0's group takes on another's signal, and so fails its next request with it.
+        self._stops.signal = self._stops.signal or max(reply.signal for reply in replies)
+        for reply in replies:
+            if isinstance(reply.answer, HpcmsError):
+                raise reply.answer
+        return [reply.answer for reply in replies[:: self._group.size]][: len(jobs)]
 
     def _share(self, jobs: list[Job] | None) -> Any:
         meet(self._world)
@@ -77,7 +87,6 @@ class Pool:
     def _work(self, jobs: list[Job]) -> Any:
         index, answer = self._world.rank // self._group.size, None
         try:
-            self._poll()  # A signal may have gone to a group that has nothing to do.
             if index < len(jobs):
                 answer = jobs[index](self._worker)
         except HpcmsError as error:
@@ -89,4 +98,6 @@ class Pool:
                 abort(self._world, str(answer))
             meet(self._world)
             speaks = self._group.rank == 0 or has_failed
-            return self._world.gather((answer if speaks else None, megabytes))
+            return self._world.gather(
+                Reply(answer if speaks else None, megabytes, self._stops.signal)
+            )

@@ -14,12 +14,13 @@ SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 AMPLE_SECONDS = 1800
 
 
-class StopWatch:
-    """A handler only sets a flag: a rank that left on its own would hang the others."""
+class StopListener:
+    """Notes signals and the deadline. A rank that acted on them alone would hang the others."""
 
     def __init__(self, max_walltime: float | None = None) -> None:
         self._deadline = time.monotonic() + (max_walltime or float("inf"))
-        self._signal = 0
+        self.signal = 0
+        """The number of the last one that was noted."""
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -38,15 +39,15 @@ class StopWatch:
 
     def leaves_time(self, *, is_stopped: bool) -> bool:
         """Whether this rank may spend minutes on what is not needed for resuming."""
-        if not (is_stopped or self._signal or time.monotonic() > self._deadline):
+        if not (is_stopped or self.signal or time.monotonic() > self._deadline):
             return True
         job_end = os.environ.get("SLURM_JOB_END_TIME", "")
         has_slack = job_end.isdecimal() and int(job_end) - time.time() > AMPLE_SECONDS
-        return has_slack and self._signal in (0, signal.SIGUSR1)
+        return has_slack and self.signal in (0, signal.SIGUSR1)
 
     def poll(self, comm: MPI.Comm) -> None:
         """Raise `Stopped` on all ranks if any has reason to stop."""
-        reason = self._signal or int(time.monotonic() > self._deadline)
+        reason = self.signal or int(time.monotonic() > self._deadline)
         if comm.size > 1:
             reason = comm.allreduce(reason, MPI.MAX)
         if reason in SIGNALS:
@@ -55,4 +56,4 @@ class StopWatch:
             raise Stopped("stopped at the wall-time budget")
 
     def _note(self, number: int, frame: object) -> None:
-        self._signal = number
+        self.signal = number

@@ -31,6 +31,8 @@ class NoPeriodicState(SolverError):
 
 
 class Search:
+    """Runs cycles for a periodic solver, and keeps their errors and their count."""
+
     def __init__(self, cycle: Cycle, settings: Micro, poll: Callable[[], None]) -> None:
         self.cycle = cycle
         self.settings = settings

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from hpcms import petsc_options
+from hpcms.core import petsc_options
 from hpcms.errors import HpcmsError
 from hpcms.periodic.search import Search
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcms.core.exchange import ResolvedState
 from hpcms.errors import InputError
-from hpcms.exchange import Course
 from hpcms.results import archive
 from hpcms.results.record import Record, Snapshot, Step, WallShape
 
@@ -27,7 +27,7 @@ def encode(record: Record) -> bytes:
     arrays = {f"steps/{name}": np.array([getattr(s, name) for s in steps]) for name in COLUMNS}
     arrays["steps/state"] = np.array([step.state for step in steps])
     arrays["steps/rate"] = np.array([s.state * np.nan if s.rate is None else s.rate for s in steps])
-    for group, part in (("wall", record.wall), ("course", record.course)):
+    for group, part in (("wall", record.wall), ("course", record.resolved)):
         if part is not None:
             arrays |= {f"{group}/{name}": np.array(value) for name, value in vars(part).items()}
     return archive.pack(FORMAT, VERSION, header, arrays)
@@ -55,11 +55,11 @@ def read(directory: Path) -> Record:
         )
         for row, (state, rate) in enumerate(zip(columns["state"], columns["rate"], strict=True))
     ]
-    course = group("course")
+    resolved = group("course")
     return Record(
         steps=steps,
         wall=WallShape(**wall) if (wall := group("wall")) else None,
-        course=Course(int(course.pop("micro_step")), **course) if course else None,
+        resolved=ResolvedState(int(resolved.pop("micro_step")), **resolved) if resolved else None,
         work=Counter(header["work"]),
         snapshots=[Snapshot(**each) for each in header["snapshots"]],
         **{name: header[name] for name in PLAIN},

@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from hpcms import timing
+from hpcms.core import timing
 from hpcms.errors import InputError, StorageError
 from hpcms.results import checkpoint, fields
 from hpcms.results.files import write_atomically, write_table, writing
@@ -32,6 +32,8 @@ WORK_PER_SAVE = 10
 
 
 class OutputDirectory:
+    """Holds the directory's lock, and writes the record's files."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.is_locked = True

@@ -3,32 +3,49 @@
 import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
+from hpcms.mesh.shapes import SHAPES
+from hpcms.results import archive
 from hpcms.results.files import write_atomically, write_table, writing
 
-# meshio's name for the quadratic cell, its corners, and the corners between which each
-# further node lies, all in VTK's order.
+if TYPE_CHECKING:
+    import meshio
+
+# meshio's name for each quadratic cell, and the order in which VTK takes its shape's nodes.
 CELLS = {
-    "triangle": ("triangle6", [(0, 0), (1, 0), (0, 1)], [(0, 1), (1, 2), (2, 0)]),
-    "quadrilateral": (
-        "quad9",
-        [(0, 0), (1, 0), (1, 1), (0, 1)],
-        [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)],
-    ),
-    "tetrahedron": (
-        "tetra10",
-        [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)],
-        [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
-    ),
+    "triangle": ("triangle6", [*range(6)]),
+    "quadrilateral": ("quad9", [*range(9)]),
+    "tetrahedron": ("tetra10", [*range(8), 9, 8]),
 }
+CELL_TYPES = {name: cell_type for cell_type, (name, _) in CELLS.items()}
+SHEAR_FILE, SHEAR_FORMAT, SHEAR_VERSION = "wall_shear.h5", "hpcms wall shear", 1
 
 
-def reference_nodes(cell_type: str) -> np.ndarray:
-    _, corners, between = CELLS[cell_type]
-    return np.vstack([np.array(corners), np.array(corners)[np.array(between)].mean(axis=1)])
+class Piece(NamedTuple):
+    """One rank's cells, with nodes in VTK's order, and values at the nodes."""
+
+    cell_type: str
+    points: np.ndarray
+    cells: np.ndarray
+    values: dict[str, np.ndarray]
+
+    @classmethod
+    def of(
+        cls, cell_type: str, points: np.ndarray, cells: np.ndarray, values: Mapping[str, np.ndarray]
+    ) -> "Piece":
+        """From cells of either orientation, with nodes in the order of their shape."""
+        shape = SHAPES[cell_type]
+        # Firedrake orders corners by their numbers, but VTK takes a volume's sign from the order.
+        along_axes = cells[:, shape.nearest_nodes(np.eye(shape.dimension))]
+        is_inverted = np.linalg.det(points[along_axes] - points[cells[:, :1]]) < 0
+        cells = np.where(is_inverted[:, None], cells[:, shape.node_order(shape.mirror)], cells)
+        used, renumbered = np.unique(cells[:, CELLS[cell_type][1]], return_inverse=True)
+        values = {name: array[used] for name, array in values.items()}
+        return cls(cell_type, points[used], renumbered.reshape(cells.shape), values)
 
 
 def piece_name(phase: int, rank: int) -> str:
@@ -53,22 +70,19 @@ def write_wall(
     directory: Path, vertices: np.ndarray, facets: np.ndarray, values: Mapping[str, np.ndarray]
 ) -> None:
     write_table(directory / "wall.csv", dict(zip("xyz", vertices.T, strict=False)) | dict(values))
-    shape = "line" if facets.shape[1] == 2 else "triangle"
-    _write_grid(directory / "wall.vtu", shape, vertices, facets, values)
+    with writing(path := directory / "wall.vtu"):
+        as_meshio(facet_name(facets), vertices, facets, values).write(path, "vtu")
 
 
-def write_volume(
-    path: Path,
-    cell_type: str,
-    points: np.ndarray,
-    cells: np.ndarray,
-    values: Mapping[str, np.ndarray],
-) -> None:
-    if len(cells):
-        used, renumbered = np.unique(cells, return_inverse=True)
-        values = {name: array[used] for name, array in values.items()}
-        cells = _oriented(cell_type, points[used], renumbered.reshape(cells.shape))
-        _write_grid(path, CELLS[cell_type][0], points[used], cells, values)
+def write_wall_shear(directory: Path, times: np.ndarray, stress: np.ndarray) -> None:
+    image = archive.pack(SHEAR_FORMAT, SHEAR_VERSION, {}, {"times": times, "stress": stress})
+    write_atomically(directory / SHEAR_FILE, image)
+
+
+def write_volume(path: Path, piece: Piece) -> None:
+    if len(piece.cells):
+        with writing(path):
+            as_meshio(CELLS[piece.cell_type][0], *piece[1:]).write(path, "vtu")
 
 
 def write_cycle_collection(directory: Path, times: np.ndarray, ranks: int) -> None:
@@ -91,26 +105,17 @@ def write_collection(path: Path, frames: Iterable[tuple[float, Iterable[Path]]])
     write_atomically(path, ElementTree.tostring(root, "utf-8", xml_declaration=True))
 
 
-def _oriented(cell_type: str, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Firedrake orders corners by their numbers, but VTK takes a volume's sign from the order."""
-    nodes = reference_nodes(cell_type)
-    along_axes = _nearest(np.eye(nodes.shape[1]), nodes)
-    is_inverted = np.linalg.det(points[cells[:, along_axes]] - points[cells[:, :1]]) < 0
-    return np.where(is_inverted[:, None], cells[:, _nearest(nodes[:, ::-1], nodes)], cells)
+def facet_name(facets: np.ndarray) -> str:
+    return "line" if facets.shape[1] == 2 else "triangle"
 
 
-def _nearest(wanted: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(wanted[:, None] - nodes, axis=-1).argmin(axis=1)
-
-
-def _write_grid(
-    path: Path, shape: str, points: np.ndarray, cells: np.ndarray, values: Mapping[str, np.ndarray]
-) -> None:
+def as_meshio(
+    shape: str, points: np.ndarray, cells: np.ndarray, values: Mapping[str, np.ndarray]
+) -> "meshio.Mesh":
     import meshio  # Slow to import, and many runs write no fields.
 
     point_data = {name: _in_space(array) for name, array in values.items()}
-    with writing(path):
-        meshio.Mesh(_in_space(points), [(shape, cells)], point_data).write(path, "vtu")
+    return meshio.Mesh(_in_space(points), [(shape, cells)], point_data)
 
 
 def _in_space(array: np.ndarray) -> np.ndarray:

@@ -7,12 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from hpcms.errors import InputError
 from hpcms.results import checkpoint
-from hpcms.results.record import Record
+from hpcms.results.directory import FIELDS
+from hpcms.results.flow import PeriodicFlow, read_flow
+from hpcms.results.record import Record, Snapshot
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
+    """A run, finished or not."""
+
     directory: Path
     summary: dict[str, Any]
     """The entries of summary.json."""
@@ -22,24 +27,36 @@ class Results:
     """u at each row of the history, (rows, points). The scalar law has one point."""
     wall_points: np.ndarray | None
     """The undeformed wall's vertices, at which a field is given. None for the ODE model."""
+    snapshots: tuple[Snapshot, ...] = ()
+    """The `time` and `u` of each stored flow, in order."""
+
+    def flow(self, index: int = -1) -> PeriodicFlow:
+        """Read one of the `snapshots`; by default the last."""
+        if not self.snapshots:
+            raise InputError(f"{self.directory} holds no fields; see output.fields_every")
+        return read_flow(self.directory / FIELDS / self.snapshots[index].name)
 
     @property
     def status(self) -> str:
+        """How the run ended, such as `finished`, `limit` or `stopped`."""
         return self.summary["status"]
 
     @property
     def final_time(self) -> float:
+        """The time of the history's last row."""
         return self.summary["final_time"]
 
     @property
     def final_u(self) -> float:
+        """u at that time; for a field, its largest value."""
         return self.summary["final_u"]
 
 
 def results_of(record: Record, directory: Path) -> Results:
     states = np.array([step.state for step in record.steps])
     points = record.wall.points if record.wall else None
-    return Results(directory, record.summary(), record.history(), states, points)
+    snapshots = tuple(sorted(record.snapshots, key=lambda snapshot: snapshot.time))
+    return Results(directory, record.summary(), record.history(), states, points, snapshots)
 
 
 def load_results(directory: str | os.PathLike[str]) -> Results:

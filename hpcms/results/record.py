@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcms.exchange import Course
+from hpcms.core.exchange import ResolvedState
+from hpcms.results.entries import Facts, Plan
 
 COUNTERS = (
     "periodic_solves",
@@ -40,6 +41,8 @@ class Step:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """A periodic flow whose fields are stored."""
+
     time: float
     u: float
     name: str
@@ -57,6 +60,8 @@ class WallShape:
 
 @dataclass
 class Record:
+    """A run as rank 0 keeps it."""
+
     case: dict[str, Any]
     identity: dict[str, Any]
     """What defines the run besides the case: digests of its files and of its reaction law."""
@@ -68,11 +73,9 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     work: Counter[str] = field(default_factory=Counter)
     phase_seconds: dict[str, float] = field(default_factory=dict)
-    facts: dict[str, Any] = field(default_factory=dict)
-    """Further entries of the summary."""
-    plan: dict[str, Any] = field(default_factory=dict)
-    """Decisions that a resumed run must not take anew."""
-    course: Course | None = None
+    facts: Facts = field(default_factory=Facts)
+    plan: Plan = field(default_factory=Plan)
+    resolved: ResolvedState | None = None
 
     def history(self) -> dict[str, np.ndarray]:
         """For a field, `u` and `rate` are the largest values on the wall."""

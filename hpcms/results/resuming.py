@@ -6,49 +6,13 @@ from typing import Any
 
 from hpcms.case.loading import load, output_directory
 from hpcms.case.problem import Problem
+from hpcms.case.roles import Role, keys_from
 from hpcms.case.schema import Case
 from hpcms.case.sources import Source
 from hpcms.errors import InputError
 from hpcms.results import checkpoint
 from hpcms.results.record import Record
 from hpcms.version import REVISION
-
-# These do not change the answer beyond its tolerances. Files are compared by their digests.
-MAY_CHANGE = (
-    "title",
-    "geometry.file",
-    "inflow.file",
-    "growth.limit",
-    "micro.solver",
-    "micro.precondition",
-    "micro.max_cycles",
-    "micro.aperiodic",
-    "micro.averaged_cycles",
-    "micro.linear_solver",
-    "micro.memory",
-    "macro.end",
-    "macro.tolerance",
-    "macro.window",
-    "macro.tables",
-    "parallel",
-    "output",
-    "petsc",
-)
-SAME_SCHEME = {"adams-bashforth", "time-parallel"}
-
-
-def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            flat |= flatten(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value
-    return flat
-
-
-def is_under(key: str, sections: tuple[str, ...]) -> bool:
-    return any(key == section or key.startswith(f"{section}.") for section in sections)
 
 
 def is_blank(record: Record) -> bool:
@@ -82,7 +46,7 @@ def _revision(record: Record) -> int:
 
 
 def _differences(earlier: Problem, current: Problem) -> list[str]:
-    then, now = (flatten(problem.case.model_dump(mode="json")) for problem in (earlier, current))
+    then, now = (keys_from(problem.case, Role.SLOW) for problem in (earlier, current))
     keys = [f"{key} is {then[key]}, not {now[key]}" for key in now if then[key] != now[key]]
     files = [
         name for name, digest in current.digests.items() if earlier.digests.get(name) != digest
@@ -92,15 +56,14 @@ def _differences(earlier: Problem, current: Problem) -> list[str]:
 
 def require_resumable(record: Record, case: Case, identity: Mapping[str, Any]) -> None:
     # Validating the stored case fills in the keys that were added since it was written.
-    then = flatten(Case.model_validate(record.case).model_dump(mode="json"))
-    now = flatten(case.model_dump(mode="json"))
+    stored = Case.model_validate(record.case)
+    # An accuracy holds for one end, for which the whole discretisation was chosen.
+    then, now = (keys_from(c, Role.EXTENT if case.accuracy else Role.SLOW) for c in (stored, case))
+    if case.controller.scheme and case.controller.scheme == stored.controller.scheme:
+        then["macro.controller"] = now["macro.controller"]
     remedy = "Change it back, or start anew with --overwrite or in another output.directory"
     for key in now | then:
-        # An accuracy holds for one end, for which the whole discretisation was chosen.
-        pinned = case.accuracy and key in ("macro.end", "growth.limit")
-        if then.get(key) == now.get(key) or (is_under(key, MAY_CHANGE) and not pinned):
-            continue
-        if key == "macro.controller" and {then[key], now[key]} == SAME_SCHEME:
+        if then.get(key) == now.get(key):
             continue
         raise InputError(
             f"cannot resume: {key} was {then.get(key)} and is now {now.get(key)}. {remedy}"
@@ -110,11 +73,11 @@ def require_resumable(record: Record, case: Case, identity: Mapping[str, Any]) -
             raise InputError(f"cannot resume: {key} is not what it was. {remedy}")
 
     time, u = record.steps[-1].time, record.steps[-1].state.max()
-    if course := record.course:
+    if resolved := record.resolved:
         # A resolved run gets ahead of its history, and past a limit by part of a micro step.
         micro_step = case.inflow.period / case.micro.steps
-        time = course.micro_step * micro_step
-        u = max(u, course.state[0] - micro_step * case.growth.epsilon * course.rate[0])
+        time = resolved.micro_step * micro_step
+        u = max(u, resolved.state[0] - micro_step * case.growth.epsilon * resolved.rate[0])
     if case.macro.end < time * (1 - 1e-12):
         raise InputError(f"cannot resume: macro.end is before {time:g}, where the run stands")
     if case.growth.limit < u * (1 - 1e-9):

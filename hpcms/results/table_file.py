@@ -4,32 +4,20 @@ import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hpcms.case import Problem
+from hpcms.case.roles import Role, keys_from
 from hpcms.errors import InputError
 from hpcms.results import archive
 from hpcms.results.files import taking_turns, write_atomically
-from hpcms.results.resuming import MAY_CHANGE, flatten, is_under
 
 FORMAT = "hpcms rate table"
 VERSION = 1
 # Raise this when a correction changes the shear without changing a resolved key or a digest.
 SOLVER_REVISION = 1
-# A table holds the shear, so the growth law and its constants play no part in it.
-NO_INFLUENCE = (
-    *MAY_CHANGE,
-    "macro",
-    "accuracy",
-    "accuracy_limits",
-    "growth.epsilon",
-    "growth.sigma0",
-    "growth.initial",
-)
 # The values that a table's name leaves out. They never change, whatever becomes of the defaults.
-# A new key gets the value that gives what hpcms computed without it; None need not be listed.
 UNNAMED = {
     "model": "flow",
     "geometry.kind": "channel",
@@ -68,6 +56,8 @@ UNNAMED = {
 
 @dataclass(frozen=True)
 class Node:
+    """The periodic shear at one u."""
+
     u: float
     shear: np.ndarray
     periodicity_error: float
@@ -76,13 +66,12 @@ class Node:
 
 
 class TableFile:
+    """The stored nodes for one problem's physics."""
+
     def __init__(self, problem: Problem) -> None:
-        case = flatten(problem.case.model_dump(mode="json"))
-        self._physics: dict[str, Any] = {
-            key: value
-            for key, value in case.items()
-            if value != UNNAMED.get(key) and not is_under(key, NO_INFLUENCE)
-        }
+        # A table holds the shear, so the growth law and its constants play no part in it.
+        physics = keys_from(problem.case, Role.PHYSICS)
+        self._physics = {key: value for key, value in physics.items() if value != UNNAMED.get(key)}
         self._physics |= problem.digests | {"solver_revision": SOLVER_REVISION}
         name = hashlib.sha256(json.dumps(self._physics, sort_keys=True).encode()).hexdigest()[:16]
         assert problem.case.macro.tables is not None

@@ -11,10 +11,10 @@ import numpy as np
 from hpcms.case import load
 from hpcms.errors import InputError, SolverError
 from hpcms.studies.convergence_plots import draw_convergence
-from hpcms.studies.fit import Fit, fit_powers
 from hpcms.studies.grid import PARAMETERS, override, parse_levels
 from hpcms.studies.job import Job, make_directory, write_json
 from hpcms.studies.launcher import Launcher
+from hpcms.studies.power_law import Fit, fit_powers
 from hpcms.studies.tables import Row, format_rows, write_rows
 
 FORMATS = {
@@ -30,6 +30,8 @@ FORMATS = {
 
 @dataclass(frozen=True)
 class Point:
+    """One run of the grid."""
+
     values: dict[str, str]
     job: Job
 

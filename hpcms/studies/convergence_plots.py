@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcms.case import Case
-from hpcms.results.files import write_atomically, writing
-from hpcms.results.report.drawing import (
+from hpcms.report.drawing import (
     BLUE,
     ORANGE,
     house_style,
@@ -17,9 +16,10 @@ from hpcms.results.report.drawing import (
     new_figure,
     to_png,
 )
-from hpcms.results.report.labels import with_unit
-from hpcms.studies.fit import Fit, Term
+from hpcms.report.labels import with_unit
+from hpcms.results.files import write_atomically, writing
 from hpcms.studies.grid import unit_of
+from hpcms.studies.power_law import Fit, Term
 from hpcms.studies.tables import Row
 
 

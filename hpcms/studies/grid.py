@@ -21,6 +21,8 @@ def _cell_size(case: Case) -> float:
 
 @dataclass(frozen=True)
 class Parameter:
+    """A measure of the discretisation."""
+
     symbol: str
     size: Callable[[Case], float]
     """The quantity that goes to zero."""
@@ -73,10 +75,10 @@ def unit_of(symbol: str, case: Case) -> str:
 def _why_pointless(key: str, case: Case) -> str | None:
     if case.accuracy:
         return "`accuracy` chooses the discretisation itself; add --set accuracy=null"
-    if key.startswith("geometry.") and case.model == "ode":
-        return "`model: ode` has no mesh"
+    if key.startswith("geometry.") and not case.fast_model.vessel:
+        return f"`model: {case.model}` has no mesh"
     if key == "geometry.cells" and case.geometry.kind == "mesh":
         return "the cells come from a file; vary geometry.refine"
-    if key == "macro.step" and case.macro.controller in ("rate-table", "resolved"):
+    if key == "macro.step" and case.controller.scheme is None:
         return f"under `{case.macro.controller}` it only spaces the history; use adams-bashforth"
     return None

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcms.case import load
+from hpcms.case.roles import Role, values_from
 from hpcms.errors import InputError
 from hpcms.results.files import write_atomically, writing
 
@@ -16,6 +17,8 @@ LABEL = "point.json"
 
 
 class Job:
+    """A run's arguments, and whether its directory already holds its result."""
+
     def __init__(self, case: Path, overrides: Sequence[str], directory: Path) -> None:
         """Raises InputError for a bad case, so that a study is refused before its first run."""
         self.directory = directory = directory.absolute()
@@ -29,10 +32,7 @@ class Job:
         problem = load(case, [*settings, *places])
         self.case = problem.case
         # Files count by their content, so that a study can be moved to another machine.
-        elsewhere: Any = {"geometry": {"file"}, "inflow": {"file"}, "macro": {"tables"}}
-        values = self.case.model_dump(
-            mode="json", exclude=elsewhere | {"output": True, "title": True}
-        )
+        values = values_from(self.case, Role.SETTING)
         text = json.dumps([values, problem.digests], sort_keys=True)
         self._digest = hashlib.sha256(text.encode()).hexdigest()
 

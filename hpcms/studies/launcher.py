@@ -17,6 +17,8 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 
 class Launcher:
+    """Runs hpcms on a number of ranks, with the user's launcher."""
+
     def __init__(self, command: Sequence[str], cores: int | None) -> None:
         if {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"} & os.environ.keys():
             raise InputError("start a study without mpirun, and give the rank count with --ranks")

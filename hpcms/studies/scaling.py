@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from hpcms.case import Problem, load
+from hpcms.core.registry import ADAMS_BASHFORTH
 from hpcms.errors import InputError, SolverError
 from hpcms.results.files import write_atomically
 from hpcms.studies import scaling_table
@@ -94,10 +95,10 @@ def _run(pending: Mapping[Point, Job], arguments: argparse.Namespace, directory:
 
 def _warm_up(job: Job, launcher: Launcher, ranks: int, directory: Path) -> None:
     """One macro step, a heartbeat long."""
-    macro, period = job.case.macro, job.case.inflow.period
+    controller, period = job.case.controller, job.case.inflow.period
     with TemporaryDirectory(prefix="warm-up-", dir=directory) as scratch:
         settings = {
-            "macro.controller": "resolved" if macro.controller == "resolved" else "adams-bashforth",
+            "macro.controller": (controller if controller.moving_mesh else ADAMS_BASHFORTH).name,
             "macro.step": period,
             "macro.end": period,
             "accuracy": "null",

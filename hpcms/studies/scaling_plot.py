@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from hpcms.results.report.drawing import (
+from hpcms.report.drawing import (
     BLUE,
     GREY,
     ORANGE,

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hpcms.case import Problem
+from hpcms.core.registry import TIME_PARALLEL
 from hpcms.errors import InputError
 
 
 @dataclass(frozen=True)
 class Point:
+    """One run of a series."""
+
     series: str
     """Whether it scales in "space" or in "time"."""
     ranks: int
@@ -34,22 +37,22 @@ def in_space(problem: Problem, rank_counts: Sequence[int], *, weak: bool) -> lis
 def in_time(
     problem: Problem, rank_counts: Sequence[int], per_group: int, *, weak: bool
 ) -> list[Point]:
-    macro = problem.case.macro
-    if macro.controller == "resolved":
-        raise InputError("`resolved` is serial in time; use --mode space")
-    if weak and macro.controller == "rate-table":
+    macro, controller = problem.case.macro, problem.case.controller
+    if controller.moving_mesh:
+        raise InputError(f"`{controller.name}` is serial in time; use --mode space")
+    if weak and controller.tabulates:
         raise InputError(
-            "more macro steps give `rate-table` no more work; for weak scaling in time add "
-            "--set macro.controller=time-parallel"
+            f"more macro steps give `{controller.name}` no more work; for weak scaling in time add "
+            f"--set macro.controller={TIME_PARALLEL.name}"
         )
     group_counts = [ranks // per_group for ranks in rank_counts if ranks % per_group == 0]
     if not group_counts:
         raise InputError(f"none of --ranks is a multiple of --ranks-per-group, {per_group}")
 
-    controller = "rate-table" if macro.controller == "rate-table" else "time-parallel"
+    name = (controller if controller.groups else TIME_PARALLEL).name
     points = []
     for groups in group_counts:
-        overrides = [f"macro.controller={controller}", f"parallel.groups={groups}"]
+        overrides = [f"macro.controller={name}", f"parallel.groups={groups}"]
         load = groups / group_counts[0] if weak else 1.0
         if weak:
             overrides.append(f"macro.step={macro.step / load!r}")

@@ -9,7 +9,7 @@ from io import StringIO
 from pathlib import Path
 
 from hpcms.case import load
-from hpcms.case.text import read_text
+from hpcms.core.text import read_text
 from hpcms.errors import InputError
 from hpcms.parallel.layout import choose_layout
 

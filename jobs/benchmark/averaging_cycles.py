@@ -11,15 +11,15 @@ from mpi4py import MPI
 from benchmark.hpcms_export import export, gradient_shear
 from benchmark.settings import CASE, SAMPLED_GROWTH
 from hpcms.case import load
-from hpcms.flow import FlowModel
-from hpcms.growth import GrowthLaw
+from hpcms.growth.law import GrowthLaw
+from hpcms.models.rigid_wall import RigidWallModel
 from hpcms.periodic import Search, find_orbit
 
 
 def count(overrides: list[str], reference: str) -> dict[str, Any]:
     """The reference is the flow before the middle one of the sampled macro steps."""
     problem = load(CASE, overrides)
-    case, law, model = problem.case, GrowthLaw(problem), FlowModel(problem, MPI.COMM_WORLD)
+    case, law, model = problem.case, GrowthLaw(problem), RigidWallModel(problem, MPI.COMM_WORLD)
 
     def solve(u: float, solver: str) -> tuple[float, int]:
         model.move_to(np.array([u]))

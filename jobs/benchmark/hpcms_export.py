@@ -5,15 +5,15 @@ import numpy as np
 
 from benchmark.reference import Channel, Reference, grid_numbers
 from hpcms.case.schema import Case
-from hpcms.flow import FlowModel
-from hpcms.flow.shear import WallShear
+from hpcms.models.rigid_wall import RigidWallModel
 from hpcms.periodic.search import STEP_SHARE
+from hpcms.physics.shear import WallShear
 
 # The reference's own error must be negligible beside a contender's.
 TIGHTENING = 100
 
 
-def export(model: FlowModel, u: float) -> Reference:
+def export(model: RigidWallModel, u: float) -> Reference:
     """Solves one more cycle, more precisely."""
     domain, case = model.domain, model.problem.case
     channel = _channel(case)
@@ -35,7 +35,7 @@ def export(model: FlowModel, u: float) -> Reference:
     )
 
 
-def gradient_shear(model: FlowModel) -> np.ndarray:
+def gradient_shear(model: RigidWallModel) -> np.ndarray:
     """The paper's shear, which the peers compute, whichever the case asks for."""
     case, orbit, times = model.problem.case, model.orbit, model.times
     shear = WallShear(

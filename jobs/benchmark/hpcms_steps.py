@@ -1,7 +1,8 @@
 """What a micro step costs in a run of hpcms, and the floor under that."""
 
+import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from statistics import median
 from time import perf_counter
 from typing import Any
@@ -11,16 +12,17 @@ from mpi4py import MPI
 
 from benchmark.hpcms_export import export
 from benchmark.settings import CASE, MID_GROWTH
-from hpcms import macro, timing
+from hpcms import macro
 from hpcms.case import Problem, load
-from hpcms.case.measures import count_unknowns
-from hpcms.exchange import Failure, Outcome, Request
-from hpcms.flow import FlowModel
-from hpcms.growth import GrowthLaw
+from hpcms.core import timing
+from hpcms.core.exchange import Failure, Outcome, Request
+from hpcms.driver.progress import ProgressCounter
+from hpcms.driver.worker import Worker
+from hpcms.growth.law import GrowthLaw
 from hpcms.macro.adams_bashforth import adams_bashforth
-from hpcms.progress import ProgressCounter
+from hpcms.mesh.measures import count_unknowns
+from hpcms.models.rigid_wall import RigidWallModel
 from hpcms.results.record import Record, Step
-from hpcms.worker import Worker
 
 # About the growth in one macro step, to centre the timed ones on mid-growth.
 TYPICAL_GROWTH = 0.016
@@ -37,9 +39,10 @@ class TimedRun:
         self.clock: list[float] = []
         self.work: list[Counter[str]] = []
         self.phases: list[dict[str, float]] = []
-        self._worker = Worker(
-            problem, law, self._build, ProgressCounter(lambda: None, lambda progress: None)
-        )
+        counter = ProgressCounter(lambda: None, lambda progress: None)
+        self._worker = Worker(problem, law, MPI.COMM_WORLD, counter)
+        self.model = self._worker.model_for({})
+        self.commit()
 
     def solve(self, batches: Sequence[Sequence[Request]]) -> list[list[Outcome | Failure]]:
         return [self._worker.solve(batch) for batch in batches]
@@ -50,12 +53,7 @@ class TimedRun:
         self.phases.append(dict(timing.seconds))
 
     def warn(self, text: str) -> None:
-        raise RuntimeError(text)
-
-    def _build(self, problem: Problem, poll: Callable[[], None]) -> FlowModel:
-        self.model = FlowModel(problem, MPI.COMM_WORLD)
-        self.commit()
-        return self.model
+        print(f"warning: {text}", file=sys.stderr)
 
 
 def measure(overrides: list[str], macro_steps: int, reference: str) -> dict[str, Any]:
@@ -98,7 +96,7 @@ def measure(overrides: list[str], macro_steps: int, reference: str) -> dict[str,
     }
 
 
-def _floor(model: FlowModel) -> float:
+def _floor(model: RigidWallModel) -> float:
     """One residual and one back-substitution, with each phase's own factors."""
     equations, seconds = model.equations, []
     for phase in list(range(len(model.times) - 1)) * FLOOR_CYCLES:

@@ -14,9 +14,9 @@ from mpi4py import MPI
 
 from hpcms import Stopped
 from hpcms.case import load
-from hpcms.case.measures import count_unknowns
+from hpcms.mesh.measures import count_unknowns
 from hpcms.parallel.memory import peak_megabytes
-from hpcms.sizing import size_up
+from hpcms.solvers.sizing import size_up
 
 CASE = Path(__file__).parents[2] / "cases" / "stenosis.yaml"
 SETTINGS = ["inflow.mean_flow=3", "micro.steps=20", "micro.linear_solver=iterative"]
@@ -24,7 +24,7 @@ SETTINGS = ["inflow.mean_flow=3", "micro.steps=20", "micro.linear_solver=iterati
 
 def main(refine: int, steps: int = 20) -> None:
     del sys.argv[1:]
-    from hpcms.flow import FlowModel
+    from hpcms.models.rigid_wall import RigidWallModel
     from hpcms.periodic.search import ROUGH_REDUCTION
 
     comm, starts = MPI.COMM_WORLD, []
@@ -36,7 +36,7 @@ def main(refine: int, steps: int = 20) -> None:
 
     libraries = comm.allreduce(peak_megabytes())
     problem = load(CASE, [*SETTINGS, f"geometry.refine={refine}"])
-    model = FlowModel(problem, comm, note_step)
+    model = RigidWallModel(problem, comm, note_step)
     try:
         model.advance(model.orbit[0].copy(), 1e-4, ROUGH_REDUCTION)
         starts.append(time.perf_counter())

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from hpcms.case import describe, format_description, load, template
+from hpcms.case.loading import varied
 from hpcms.case.reference import reference
 
 SQUARE = """\
@@ -155,7 +156,7 @@ def test_mesh_file_with_numbered_outlet(write):
         pytest.approx(2),
         "consistent",
     )
-    assert problem.with_resolution((9, 9), 10).vessel is problem.vessel
+    assert varied(problem, {"micro.steps": 10}).vessel is problem.vessel
     write(SQUARE.replace("\n", "\r\n"), "square.msh")
     assert load(write(MESH_CASE)).digests == problem.digests
     write(SQUARE.replace("3 4 2 0", "3 5 2 0"), "square.msh")
@@ -175,15 +176,18 @@ def test_a_resolved_case_loads_as_itself(write, text):
     ):
         assert (again.case, again.digests) == (problem.case, problem.digests)
         # The resolved case states the period, which is then no guess.
-    description["warnings"] = [text for text in description["warnings"] if "guess" not in text]
-    assert describe(again) == description
+        warnings = description["warnings"] if again.warnings else []
+        assert describe(again) == description | {"warnings": warnings}
+        assert all("guess" in text for text in set(problem.warnings) - set(again.warnings))
 
 
-def test_with_resolution():
-    problem = load({"output": {"phases": 20}}).with_resolution((10, 3), 16)
+def test_a_varied_problem_has_the_mesh_and_the_waveform_of_its_keys():
+    parameters = {"geometry.cells": (10, 3), "micro.steps": 16, "inflow.peak": 5}
+    problem = varied(load({"output": {"phases": 20}}), parameters)
+    assert problem.waveform.peak == pytest.approx(5)
     assert (len(problem.vessel.cells), problem.case.geometry.cells) == (30, (10, 3))
     assert (problem.case.micro.steps, problem.case.output.phases) == (16, 16)
-    assert load({"model": "ode"}).with_resolution((10, 3), 16).vessel is None
+    assert varied(load({"model": "ode"}), parameters).vessel is None
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,9 @@ from support import (
     cli,
     launch,
     order,
-    periodic_flow,
     run,
     shipped,
+    solved_model,
     table,
 )
 
@@ -35,7 +35,7 @@ QUIET = ("output.report=false", "output.fields_every=0")
 
 def test_the_3d_pipe_agrees_with_womersley():
     physics = {"radius": 0.3, "viscosity": 0.033, "peak": 10}
-    model, _ = periodic_flow(
+    model, _ = solved_model(
         {
             "geometry": {"kind": "mesh", "file": ROOT / "meshes/pipe.msh"},
             "fluid": {"kinematic_viscosity": 0.033},

@@ -1,0 +1,19 @@
+"""`periodic`, which solves one heartbeat."""
+
+import argparse
+
+from hpcms.cli.arguments import Commands, add_case
+
+
+def add(commands: Commands) -> None:
+    parser = commands.add_parser("periodic", help="one periodic flow at growth.initial")
+    parser.set_defaults(action=_periodic, is_parallel=True)
+    add_case(parser)
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+
+
+def _periodic(arguments: argparse.Namespace) -> None:
+    from hpcms.driver.runner import execute
+    from hpcms.macro import single_solve
+
+    execute(single_solve, arguments.case, None, arguments.set, overwrite=arguments.overwrite)

@@ -1,0 +1,97 @@
+"""`study`, which runs a case many times over."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from hpcms.cli.arguments import Commands, add_case
+
+EPILOG = """\
+Start a study without mpirun: it launches its own runs, and skips those that have finished.
+Options with one dash go to PETSc in every run and come last.
+"""
+
+
+def add(commands: Commands) -> None:
+    parser = commands.add_parser("study", help="convergence and scaling studies")
+    studies = parser.add_subparsers(required=True, metavar="STUDY")
+    convergence = studies.add_parser(
+        "convergence", help="refine h, k, K or the tolerance, and fit the orders", epilog=EPILOG
+    )
+    convergence.set_defaults(action=_convergence)
+    convergence.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY=V1,V2,...",
+        help="geometry.cells (as 40x8,80x16), geometry.refine, micro.steps, macro.step or "
+        "micro.tolerance",
+    )
+    convergence.add_argument("--ranks", type=_count, default=1, metavar="N", help="for each run")
+
+    scaling = studies.add_parser("scaling", help="time a case on more ranks", epilog=EPILOG)
+    scaling.set_defaults(action=_scaling)
+    scaling.add_argument("--ranks", type=_counts, metavar="1,2,4", help="the rank counts")
+    scaling.add_argument(
+        "--mode",
+        choices=("space", "time", "both"),
+        default="both",
+        help="more ranks in one group, more groups, or a series of each (the default)",
+    )
+    scaling.add_argument(
+        "--ranks-per-group", type=_count, default=1, metavar="N", help="in the series in time"
+    )
+    scaling.add_argument("--weak", action="store_true", help="grow the problem with the ranks")
+    stage = scaling.add_mutually_exclusive_group()
+    stage.add_argument("--submit", action="store_true", help="submit the runs to SLURM")
+    stage.add_argument("--collect", action="store_true", help="only tabulate what has finished")
+    scaling.add_argument(
+        "--submit-command",
+        type=shlex.split,
+        metavar="COMMAND",
+        help="followed by RANKS CASE ARGUMENTS (default: jobs/submit.sh scaling)",
+    )
+    for study in (convergence, scaling):
+        _add_shared(study)
+
+
+def _add_shared(study: argparse.ArgumentParser) -> None:
+    add_case(study)
+    study.add_argument(
+        "--directory", type=Path, metavar="DIR", help="default: within the case's output.directory"
+    )
+    study.add_argument(
+        "--launcher",
+        type=shlex.split,
+        default=["mpirun"],
+        metavar="COMMAND",
+        help="followed by -n RANKS (default: mpirun); '' starts one rank directly",
+    )
+    study.add_argument(
+        "--cores", type=_count, metavar="N", help="more ranks than this are oversubscribed"
+    )
+    existing = study.add_mutually_exclusive_group()
+    existing.add_argument("--resume", action="store_true", help="keep earlier runs (the default)")
+    existing.add_argument("--overwrite", action="store_true", help="repeat earlier runs")
+
+
+def _convergence(arguments: argparse.Namespace) -> int:
+    from hpcms.studies.convergence import study_convergence
+
+    return study_convergence(arguments)
+
+
+def _scaling(arguments: argparse.Namespace) -> int:
+    from hpcms.studies.scaling import study_scaling
+
+    return study_scaling(arguments)
+
+
+def _count(text: str) -> int:
+    if not text.strip().isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _counts(text: str) -> list[int]:
+    return sorted({_count(part) for part in text.split(",")})

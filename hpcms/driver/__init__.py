@@ -1,0 +1,1 @@
+"""One run, or one periodic flow, from start to end."""

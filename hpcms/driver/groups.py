@@ -1,0 +1,54 @@
+"""Starting the libraries, and splitting the ranks into groups with a worker each."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+from mpi4py import MPI
+
+from hpcms.case import Problem
+from hpcms.core import garbage, timing
+from hpcms.core.exchange import Progress
+from hpcms.errors import HpcmsError
+from hpcms.growth.law import GrowthLaw
+from hpcms.parallel.layout import Layout
+from hpcms.parallel.pool import Pool
+from hpcms.parallel.startup import start_libraries
+from hpcms.parallel.stopping import StopListener
+
+
+@contextmanager
+def working_groups(
+    problem: Problem,
+    law: GrowthLaw,
+    comm: MPI.Intracomm,
+    layout: Layout,
+    stops: StopListener,
+    show: Callable[[Progress], None],
+) -> Iterator[Pool]:
+    with ExitStack() as stack:
+        with timing.SETUP, garbage.excluded_from_collection(until=stack):
+            start_libraries(comm, firedrake=problem.case.fast_model.vessel)
+            # These import PETSc, which has to be started first.
+            from hpcms.core import petsc_options
+            from hpcms.driver.progress import ProgressCounter
+            from hpcms.driver.worker import Worker
+
+            problem.case.fast_model.load()
+
+        stops.listen()
+        stack.enter_context(petsc_options.defaults(problem.case.petsc))
+        group = MPI.Intracomm(comm.Split(comm.rank // layout.ranks_per_group))
+        worker = Worker(problem, law, group, ProgressCounter(partial(stops.poll, group), show))
+
+        def close() -> None:
+            worker.close()
+            group.Free()
+
+        try:
+            yield Pool(comm, group, worker, stops)
+        except HpcmsError:
+            close()
+            raise
+        # Closing is collective, so it is skipped after a crash that may have struck one rank.
+        close()

@@ -1,0 +1,164 @@
+"""Rank 0's account of a run: it opens the record, keeps it saved, and closes it."""
+
+import platform
+import time
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from hpcms.case import Problem
+from hpcms.core import timing
+from hpcms.core.exchange import Progress
+from hpcms.driver.console import Console
+from hpcms.errors import HpcmsError, Stopped, StorageError
+from hpcms.growth.law import GrowthLaw
+from hpcms.mesh.measures import count_unknowns
+from hpcms.parallel.layout import Layout
+from hpcms.report import write_report
+from hpcms.results.directory import OutputDirectory
+from hpcms.results.record import Record, Step, WallShape
+from hpcms.results.resuming import is_blank, require_resumable
+from hpcms.version import VERSION
+
+
+class RunJournal:
+    """The `Journal` of a run with an output directory."""
+
+    def __init__(
+        self, problem: Problem, law: GrowthLaw, directory: OutputDirectory, *, quiet: bool
+    ) -> None:
+        self._problem = problem
+        self._law = law
+        self._directory = directory
+        self._console = Console(problem.case.macro.end, quiet=quiet)
+        self._clock = time.monotonic()
+        self._phases = dict(timing.seconds)
+        self._shown: Step | None = None
+
+    def open(self, layout: Layout, *, resume: bool, overwrite: bool) -> Record:
+        problem, case, law = self._problem, self._problem.case, self._law
+        identity: dict[str, Any] = {**problem.digests, "the reaction law": law.fingerprint()}
+        record = self._directory.claim(resume=resume, overwrite=overwrite)
+        unknowns = count_unknowns(problem.vessel) if problem.vessel else 1
+        self.say(f"hpcms {VERSION}: {case.macro.controller}, {unknowns:,} unknowns, {layout}")
+        if record and not is_blank(record):
+            require_resumable(record, case, identity)
+            self._shown = record.steps[-1] if record.steps[-1].rate is not None else None
+            self.say(f"resuming at t = {record.steps[-1].time:.8g}")
+        else:
+            record = Record({}, identity, [Step(0.0, law.initial)])
+            if wall := law.wall:
+                vertices = slice(wall.vertex_count)
+                record.wall = WallShape(
+                    wall.reference[vertices], wall.direction[vertices], wall.facets
+                )
+        self.record = record
+        record.case, record.status, record.message = case.model_dump(mode="json"), "running", ""
+        record.facts |= {
+            "unknowns": unknowns,
+            "ranks": layout.groups * layout.ranks_per_group,
+            "groups": layout.groups,
+            "versions": _versions(),
+            "revision": problem.revision,
+        }
+        for warning in problem.warnings:
+            self.warn(warning)
+        if layout.advice:
+            self._console.warn(layout.advice)
+        if not self._directory.is_locked:
+            self._console.warn(
+                "this file system has no locks: keep other runs out of the directory"
+            )
+        self._save()
+        return record
+
+    def say(self, text: str) -> None:
+        self._console.say(text)
+
+    def warn(self, text: str) -> None:
+        self._console.warn(text)
+        if text not in self.record.warnings:
+            self.record.warnings.append(text)
+
+    def commit(self) -> None:
+        steps = self.record.steps
+        if steps[-1].rate is not None and steps[-1] is not self._shown:
+            self._shown = steps[-1]
+            self._console.show(len(steps) - 1, steps[-1])
+        self._charge_time()
+        self._directory.save_when_due(self.record)
+
+    def show_progress(self, progress: Progress) -> None:
+        self._console.show_progress(progress, self.record.steps[-1].time)
+
+    def snapshot(self, name: str) -> Path:
+        return self._directory.snapshot(name)
+
+    def close(self, error: HpcmsError | None, *, has_time: bool) -> None:
+        record = self.record
+        if error:
+            record.status = "stopped" if isinstance(error, Stopped) else "failed"
+            record.message = str(error)
+        elif record.status == "running":
+            at_limit = self._law.is_at_limit(record.steps[-1].state)
+            record.status = "limit" if at_limit else "finished"
+        try:
+            self._save()
+            if error is None:  # Otherwise a resumed run may yet claim them.
+                self._directory.discard_stray_snapshots(record)
+            if self._problem.case.output.report:
+                self._report(has_time)
+        except StorageError:
+            # The first cause is the one to tell, unless it would promise a checkpoint.
+            if error is None or isinstance(error, Stopped):
+                raise
+        self.say(self._verdict())
+        self.say(f"results in {self._directory.path}")
+
+    def _report(self, has_time: bool) -> None:
+        path = self._directory.path
+        if has_time:
+            write_report(path)
+        else:
+            self._directory.discard_report()
+            self.say(f"no time for the report; draw it with: python -m hpcms report {path}")
+
+    def _verdict(self) -> str:
+        record, unit = self.record, self._problem.case.output.units.time
+        last, work = record.steps[-1], record.work
+        u = f"u = {last.state.max():.6f}"
+        if error := record.facts.get("error_estimate") or record.facts.get("statistical_error"):
+            u += f" +- {error:.1e}"
+        heading = {
+            "limit": "reached growth.limit",
+            "mesh-limit": f"ended early ({record.message})",
+        }.get(record.status, record.status)
+        return (
+            f"{heading}: {u} at t = {last.time:.8g} {unit}; {work['periodic_solves']} periodic "
+            f"solves, {work['cycles']} + {work['tangent_cycles']} tangent cycles, "
+            f"{record.facts['wall_seconds']:.1f} s"
+        )
+
+    def _save(self) -> None:
+        self._charge_time()
+        self._directory.save(self.record)
+
+    def _charge_time(self) -> None:
+        """Times add up over all the jobs that a run takes."""
+        record, now = self.record, time.monotonic()
+        record.facts["wall_seconds"] = record.facts.get("wall_seconds", 0.0) + now - self._clock
+        for name, total in timing.seconds.items():
+            spent = total - self._phases.get(name, 0.0)
+            record.phase_seconds[name] = record.phase_seconds.get(name, 0.0) + spent
+        self._clock, self._phases = now, dict(timing.seconds)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"hpcms": VERSION, "python": platform.python_version()}
+    for name in ("firedrake", "petsc4py", "mpi4py", "numpy", "scipy", "h5py"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions | {"mpi": MPI.Get_library_version().split(",")[0].splitlines()[0].strip("\0 ")}

@@ -1,0 +1,176 @@
+"""One group's side of a run: it keeps a fast model warm and answers the controller."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from hpcms.case import Case, Problem
+from hpcms.case.loading import varied
+from hpcms.case.roles import Role, role_of
+from hpcms.core import timing
+from hpcms.core.exchange import Failure, Outcome, Parameters, Request, ResolvedState
+from hpcms.driver.predictor import Predictor
+from hpcms.driver.progress import ProgressCounter
+from hpcms.errors import SolverError, StepFailure, Stopped
+from hpcms.growth.law import GrowthLaw
+from hpcms.macro.both_scales import MovingModel, march
+from hpcms.models.protocol import FastModel
+from hpcms.periodic import NoPeriodicState, Search, find_orbit, norm
+from hpcms.periodic.search import STEP_SHARE, scaled_tolerance
+from hpcms.solvers.sizing import size_up
+
+# With any looser tolerance, a single cycle from rest would pass.
+ROUGHEST_TOLERANCE = 1.0
+
+
+class Worker:
+    """It builds its model at the first request, and anew when the parameters change its physics."""
+
+    def __init__(
+        self, problem: Problem, law: GrowthLaw, comm: MPI.Intracomm, counter: ProgressCounter
+    ) -> None:
+        self._problem = problem
+        self._law = law
+        self._comm = comm
+        self._counter = counter
+        self._is_examined = False
+        self._model: FastModel | None = None
+        self._physics: Parameters = {}
+
+    def solve(self, requests: Sequence[Request]) -> list[Outcome | Failure]:
+        answers: list[Outcome | Failure] = []
+        try:
+            answers.extend(self._solve(request) for request in requests)
+        except Stopped as stop:
+            # What is solved already is worth keeping.
+            answers += [Failure(stop)] * (len(requests) - len(answers))
+        return answers
+
+    def march(self, start: ResolvedState, until: int, request: Request) -> ResolvedState | Failure:
+        if self._model is None or start.fast_state is None:
+            (answer,) = self.solve([replace(request, state=start.state, snapshot=None)])
+            if isinstance(answer, Failure):
+                return answer
+        model = self.model_for(request.parameters)
+        steps = len(model.orbit) - 1
+        self._counter.begin_solve(float(start.state.max()), steps, None)
+        try:
+            end = march(
+                cast(MovingModel, model),
+                self._law,
+                start,
+                until,
+                period=self._problem.waveform.period,
+                tolerance=STEP_SHARE * scaled_tolerance(request.tolerance, model),
+                begin_cycle=self._counter.begin_cycle,
+            )
+        except (SolverError, Stopped) as error:
+            return Failure(error)
+        if request.snapshot and end.micro_step % steps == 0:
+            model.write_snapshot(request.snapshot)
+        return end
+
+    def close(self) -> None:
+        if self._model:
+            self._model.close()
+            PETSc.garbage_cleanup(self._model.comm)
+        self._model = None
+
+    def model_for(self, parameters: Parameters) -> FastModel:
+        # A request has a tolerance of its own.
+        physics = {
+            key: value
+            for key, value in parameters.items()
+            if role_of(Case, key) is Role.PHYSICS and key != "micro.tolerance"
+        }
+        if self._model is None or (physics != self._physics and not self._is_built_for(physics)):
+            self.close()
+            with timing.SETUP:
+                self._built = problem = varied(self._problem, physics)
+                build = problem.case.fast_model.load()
+                self._model = build(problem, self._comm, self._counter.begin_step)
+            depth = size_up(problem, self._model.comm.size).kept_orbits
+            self._predictor = Predictor(depth, partial(norm, self._model))
+        self._physics = physics
+        return self._model
+
+    def _is_built_for(self, physics: Parameters) -> bool:
+        """Parameters may differ only in spelling out what the case has anyway."""
+        return varied(self._problem, physics).case == self._built.case
+
+    def _solve(self, request: Request) -> Outcome | Failure:
+        model = self.model_for(request.parameters)
+        model.work.clear()
+        micro, loosened = self._problem.case.micro, request.looseness * request.tolerance
+        tolerance = max(request.tolerance, min(loosened, ROUGHEST_TOLERANCE))
+        settings = micro.model_copy(update={"tolerance": tolerance})
+        search = Search(model, settings, self._counter.begin_cycle)
+        self._counter.begin_solve(float(request.state.max()), len(model.orbit) - 1, search)
+        outcome: Outcome | Failure
+        try:
+            model.move_to(request.state)
+            outcome = self._settle_from_best_guess(model, search, request.state)
+        except SolverError as error:
+            model.orbit = np.zeros_like(model.orbit)
+            located = type(error)(f"at u = {request.state.max():.6g}: {error}")
+            outcome = Failure(located, search.work + model.work)
+        # Collective, and so not in a `finally`: other errors may have struck this rank alone.
+        PETSc.garbage_cleanup(model.comm)
+        if isinstance(outcome, Failure):
+            return outcome
+        rough = request.looseness > 1 or outcome.averaged_cycles > 1
+        self._predictor.remember(request.state, model.orbit, rough=rough)
+        if request.snapshot:
+            model.write_snapshot(request.snapshot)
+        examine = request.looseness == 1 and (bool(request.snapshot) or not self._is_examined)
+        self._is_examined |= examine
+        work = search.work + model.work + Counter(periodic_solves=1)
+        observables = outcome.observables | {n: model.observe(n) for n in request.observables}
+        warnings = model.warnings(examine=examine)
+        return replace(outcome, observables=observables, work=work, warnings=warnings)
+
+    def _settle_from_best_guess(self, model: FastModel, search: Search, u: np.ndarray) -> Outcome:
+        if (guess := self._predictor.predict(u)) is not None:
+            model.orbit = guess
+            with suppress(StepFailure):
+                return self._settle(model, search, u)
+            # Another geometry's flow can be a worse start than rest.
+            model.orbit = np.zeros_like(guess)
+            search.errors.clear()
+        return self._settle(model, search, u)
+
+    def _settle(self, model: FastModel, search: Search, state: np.ndarray) -> Outcome:
+        try:
+            find_orbit(search)
+        except NoPeriodicState as finding:
+            if search.settings.aperiodic == "fail":
+                raise NoPeriodicState(
+                    f"there is no stable periodic flow: {finding}. If finer cells and steps do "
+                    "not change that, micro.aperiodic: average takes the mean over many cycles"
+                ) from None
+            return self._average(model, search, state, str(finding))
+        return Outcome(
+            state, {"shear": model.observe("shear")}, search.errors[-1], search.contraction
+        )
+
+    def _average(self, model: FastModel, search: Search, state: np.ndarray, seen: str) -> Outcome:
+        cycles = search.settings.averaged_cycles
+        if search.converged:
+            # This is an unstable orbit. Leave it, or the mean would be the orbit's.
+            model.orbit[-1] *= 1.01
+        shears = []
+        for index in range(-cycles // 4, cycles):
+            self._counter.begin_cycle()
+            model.advance(model.orbit[-1].copy(), search.tolerance, 1e-4)
+            search.work["cycles"] += 1
+            if index >= 0:
+                shears.append(model.observe("shear"))
+        error = norm(model, search.defect)
+        return Outcome(state, {"shear": np.concatenate(shears)}, error, 0.0, cycles, seen)

@@ -1,0 +1,108 @@
+"""How the mesh follows the wall."""
+
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+from ufl import JacobianDeterminant
+
+from hpcms.case.schema import Case
+from hpcms.errors import InvertedMesh
+from hpcms.fem.domain import Domain
+from hpcms.fem.extension import ElasticExtension, SprungExtension
+from hpcms.growth.wall import Wall, bump
+from hpcms.mesh.cells import describe_point
+
+# A cell that has lost this much of its volume at any point is about to invert.
+SMALLEST_VOLUME_RATIO = 0.03
+# An increment covers at most this share of the way, and takes at most that of a cell's volume.
+LONGEST_INCREMENT = 0.125
+LARGEST_LOSS = 0.35
+MOST_INCREMENTS = 40
+# How far the wall may fall short anywhere, as a share of the largest growth.
+LARGEST_LAG = 1 / 3
+
+
+class Deformation:
+    """Moves the mesh to a slow state, and refuses one at which a cell would invert."""
+
+    def __init__(self, domain: Domain, wall: Wall, case: Case) -> None:
+        self._domain = domain
+        self._wall = wall
+        self._extension: ElasticExtension | None = None
+        # A mesh that moves within a heartbeat cannot jump from one way of following to another.
+        self._may_jump = not case.controller.moving_mesh
+        self.warning = ""
+        self.per_unit = np.zeros_like(domain.reference)
+        """Under the scalar law, the displacement is u times this."""
+        geometry = case.geometry
+        if geometry.kind != "mesh" and not wall.is_field:
+            on_wall = domain.reference * [1, 0] + [0, geometry.radius]
+            height = domain.reference[:, 1] / geometry.radius
+            self.per_unit[:, 1] = -height * bump(geometry.bump, on_wall)
+            return
+        self._extension = ElasticExtension(domain, wall)
+        self._reference_volumes = self._volumes()
+        if not wall.is_field:
+            self.per_unit = self._extension.extend(wall.direction)
+
+    def move_to(self, state: np.ndarray) -> None:
+        self.warning = ""
+        if self._extension and self._wall.is_field:
+            self._domain.displace(self._extension.extend(self._wall.displacement(state)))
+        else:
+            self._domain.displace(state[0] * self.per_unit)
+        if not self._extension or self._has_valid_cells():
+            return
+        if not (self._may_jump and self._move_gradually(state)):
+            raise InvertedMesh(
+                "a cell is about to invert. To go further, mesh the narrowed vessel anew"
+            )
+
+    def _move_gradually(self, state: np.ndarray) -> bool:
+        """Slower, but it goes further: cells stiffen as they shrink, and slivers keep shape."""
+        domain, target = self._domain, self._wall.smoothed_displacement(state)
+        displacement, left = np.zeros_like(domain.reference), 1.0
+        domain.displace(displacement)
+        springs = self._springs
+        for _ in range(MOST_INCREMENTS):
+            before, share = self._volumes(), min(left, LONGEST_INCREMENT)
+            rest = springs.pull(target - springs.trace.gather(displacement)) / left
+            domain.displace(displacement + share * rest)
+            share /= max(1, (1 - self._least_ratio(before)) / LARGEST_LOSS)
+            displacement, left = displacement + share * rest, left - share
+            domain.displace(displacement)
+            if not self._has_valid_cells():
+                break
+            if left < 1e-12:
+                return self._accept(target, springs.trace.gather(displacement))
+        return False
+
+    def _accept(self, target: np.ndarray, reached: np.ndarray) -> bool:
+        lag = np.linalg.norm(target - reached, axis=1) / np.linalg.norm(target, axis=1).max()
+        self.warning = (
+            "the wall was smoothed to keep cells from inverting. It falls short by "
+            f"{lag.mean():.1%} of the largest growth on average, and by {lag.max():.0%} at "
+            f"{describe_point(self._wall.reference[lag.argmax()])}. Better cells there avoid that"
+        )
+        return bool(lag.max() <= LARGEST_LAG)
+
+    @cached_property
+    def _springs(self) -> SprungExtension:
+        return SprungExtension(self._domain, self._wall)
+
+    @cached_property
+    def _determinants(self) -> fd.Function:
+        family = "DQ" if self._domain.vessel.cell_type == "quadrilateral" else "DG"
+        return fd.Function(fd.FunctionSpace(self._domain.mesh, family, 2, variant="equispaced"))
+
+    def _volumes(self) -> np.ndarray:
+        self._determinants.interpolate(JacobianDeterminant(self._domain.mesh))
+        return self._determinants.dat.data_ro.copy()
+
+    def _has_valid_cells(self) -> bool:
+        return self._least_ratio(self._reference_volumes) >= SMALLEST_VOLUME_RATIO
+
+    def _least_ratio(self, volumes: np.ndarray) -> float:
+        return self._domain.comm.allreduce(np.min(self._volumes() / volumes, initial=1), MPI.MIN)

@@ -1,0 +1,103 @@
+"""Extensions of the wall's displacement into the mesh, by linear elasticity."""
+
+import firedrake as fd
+import numpy as np
+from petsc4py import PETSc
+from ufl import JacobianDeterminant
+from ufl.core.expr import Expr
+
+from hpcms.core import petsc_options
+from hpcms.errors import SolverError
+from hpcms.fem.assembly import KeptMatrix
+from hpcms.fem.domain import QUADRATURE_DEGREE, Domain, Trace
+from hpcms.growth.wall import Wall
+
+DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+MULTIGRID = {"ksp_type": "cg", "ksp_rtol": "1e-10", "pc_type": "gamg"}
+# A spring's stiffness over that of the usual node of the wall.
+SPRING_RATIO = 30.0
+
+
+class ElasticExtension:
+    """On the undeformed mesh. Small cells are stiff, so they keep their shape."""
+
+    def __init__(self, domain: Domain, wall: Wall) -> None:
+        self._trace = Trace(domain, wall)
+        self._shape = domain.reference.shape
+        form = _elasticity(domain, 1 / fd.sqrt(abs(JacobianDeterminant(domain.mesh))))
+        fixed = [domain.inlet, *domain.walls.values(), *domain.outlets.values()]
+        self._free = ~domain.clamped(fixed).ravel()
+        self._unconstrained = KeptMatrix(form)()
+        self._x, self._load = self._unconstrained.createVecs()
+        self._solver = _Solver(domain, DIRECT if domain.dimension == 2 else MULTIGRID)
+        self._solver.set_up(KeptMatrix(form, domain.clamp(domain.velocity_space, fixed))())
+
+    def extend(self, on_wall: np.ndarray) -> np.ndarray:
+        boundary = np.zeros(self._shape)
+        self._trace.scatter(on_wall, boundary)
+        self._x.array_w[:] = boundary.ravel()
+        self._unconstrained.mult(self._x, self._load)
+        inside = self._solver.solve(self._load.array_r * self._free)
+        return boundary - (inside * self._free).reshape(self._shape)
+
+
+class SprungExtension:
+    """On the mesh as it now is, with the wall pulled by springs. Make it on the undeformed mesh.
+
+    Ordinary cells give way to the springs. Slivers and crushed cells are stiffer than they are.
+    """
+
+    def __init__(self, domain: Domain, wall: Wall) -> None:
+        self.trace = Trace(domain, wall)
+        self._shape = domain.reference.shape
+        volume = abs(JacobianDeterminant(domain.mesh))
+        first = fd.Function(fd.FunctionSpace(domain.mesh, "DG", 0)).interpolate(volume)
+        openings = [domain.inlet, *domain.outlets.values()]
+        self._free = ~domain.clamped(openings)
+        form = _elasticity(domain, first**2 / volume**3, bulk=1.0)
+        self._matrix = KeptMatrix(form, domain.clamp(domain.velocity_space, openings))
+        # Slivers make the stiffness vary by more than multigrid can bear.
+        self._solver = _Solver(domain, DIRECT)
+
+    def pull(self, on_wall: np.ndarray) -> np.ndarray:
+        matrix = self._matrix()
+        diagonal = matrix.getDiagonal()
+        usual = np.median(self.trace.gather(diagonal.array_r.reshape(self._shape)))
+        springs, load = np.zeros(self._shape), np.zeros(self._shape)
+        self.trace.scatter(np.full_like(on_wall, SPRING_RATIO * usual), springs)
+        self.trace.scatter(SPRING_RATIO * usual * on_wall, load)
+        diagonal.array[:] += springs.ravel()
+        matrix.setDiagonal(diagonal)
+        self._solver.set_up(matrix)
+        return self._solver.solve((load * self._free).ravel()).reshape(self._shape) * self._free
+
+
+class _Solver:
+    """A KSP on plain arrays that must converge."""
+
+    def __init__(self, domain: Domain, options: dict[str, str]) -> None:
+        self._ksp = PETSc.KSP().create(domain.comm)
+        self._ksp.setOptionsPrefix("extension_")
+        self._options = options
+
+    def set_up(self, matrix: PETSc.Mat) -> None:
+        self._x, self._load = matrix.createVecs()
+        self._ksp.setOperators(matrix)
+        with petsc_options.defaults(self._options, "extension_"):
+            self._ksp.setFromOptions()
+            self._ksp.setUp()
+
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        self._load.array_w[:] = load
+        self._ksp.solve(self._load, self._x)
+        if not self._ksp.is_converged:
+            raise SolverError("the elastic solve that moves the mesh did not converge")
+        return self._x.array_r
+
+
+def _elasticity(domain: Domain, stiffness: Expr, bulk: float = 0.0) -> fd.Form:
+    strain, test_strain = (
+        fd.sym(fd.grad(f(domain.velocity_space))) for f in (fd.TrialFunction, fd.TestFunction)
+    )
+    energy = fd.inner(strain, test_strain) + bulk * fd.tr(strain) * fd.tr(test_strain)
+    return stiffness * energy * fd.dx(degree=QUADRATURE_DEGREE)

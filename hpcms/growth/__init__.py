@@ -1,0 +1,1 @@
+"""Growth laws, and the wall as they move it."""

@@ -1,0 +1,1 @@
+"""Vessels as plain arrays. Nothing here knows of cases, Firedrake or MPI."""

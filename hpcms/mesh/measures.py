@@ -1,0 +1,60 @@
+"""The sizes of a vessel that are needed before any solver is loaded."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcms.mesh.shapes import SHAPES, Counts
+from hpcms.mesh.vessel import Vessel
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+# Weights at the quadratic nodes. Both rules are exact on a flat facet, even with a curved rim.
+_QUADRATURE = {"line": (1 / 6, 1 / 6, 4 / 6), "triangle": (0, 0, 0, 1 / 6, 1 / 6, 1 / 6)}
+
+
+def count_unknowns(vessel: Vessel) -> int:
+    """The dimension of the Taylor-Hood space, boundary values included."""
+    return Counts.of(SHAPES[vessel.cell_type], vessel.cells).unknowns
+
+
+def inlet_area(vessel: Vessel) -> float:
+    """Of the computed inlet: a length in plane 2D, and the whole disc if axisymmetric."""
+    shape = SHAPES[vessel.cell_type].facet_shape
+    nodes = _curve(vessel, shape.straight_nodes(vessel.vertices[vessel.inlet]))
+    area = 0.0
+    for node, weight in enumerate(_QUADRATURE[shape.name]):
+        tangents = shape.jacobian(nodes, shape.nodes[node])
+        stretch = np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(1, 2))))
+        circumference = 2 * np.pi * nodes[:, node, 1] if vessel.axisymmetric else 1.0
+        area += weight * np.sum(circumference * stretch)
+    return float(area)
+
+
+def inlet_diameter(vessel: Vessel) -> float:
+    """The whole vessel's width in plane 2D, otherwise the diameter of a disc of its area."""
+    area = inlet_area(vessel)
+    if not vessel.axisymmetric:
+        area *= 2 ** sum(np.isin(plane, vessel.inlet).any() for plane in vessel.symmetry.values())
+        if vessel.dimension == 2:
+            return float(area)
+    return float(2 * np.sqrt(area / np.pi))
+
+
+def _curve(vessel: Vessel, nodes: np.ndarray) -> np.ndarray:
+    """Where the nodes of straight-sided facets really lie."""
+    if len(vessel.straight_nodes) == 0:
+        return nodes
+
+    distance, nearest = search_tree(vessel.straight_nodes).query(nodes)
+    is_curved = distance < 1e-9 * np.ptp(nodes, axis=1).max(axis=1, keepdims=True)
+    return np.where(is_curved[..., np.newaxis], vessel.curved_nodes[nearest], nodes)
+
+
+def search_tree(points: np.ndarray) -> "KDTree":
+    from scipy.spatial import KDTree  # Slow to import, and most checks of a case do without.
+
+    # Compiled kernels make the processor flush denormals to zero. SciPy's balancing then recurses
+    # without end on points that share the coordinate 0.
+    return KDTree(points, balanced_tree=False)

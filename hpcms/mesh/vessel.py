@@ -1,0 +1,39 @@
+"""A vessel's mesh as plain arrays, whether built in or read from a file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+CellType = Literal["triangle", "quadrilateral", "tetrahedron"]
+
+
+@dataclass(frozen=True, eq=False)
+class Vessel:
+    """A mesh whose boundaries have their roles. Facets are rows of vertex numbers."""
+
+    cell_type: CellType
+    vertices: np.ndarray
+    """(vertices, dimension); none is unused."""
+    cells: np.ndarray
+    """(cells, corners); in 2D counter-clockwise, tetrahedra with a positive determinant."""
+    inlets: dict[str, np.ndarray]
+    walls: dict[str, np.ndarray]
+    outlets: dict[str, np.ndarray]
+    symmetry: dict[int, np.ndarray]
+    """Facets by the coordinate axis to which they are normal."""
+    straight_nodes: np.ndarray
+    """The quadratic nodes that lie off the straight-sided cell: where they would lie on it."""
+    curved_nodes: np.ndarray
+    """Where those nodes do lie."""
+    axisymmetric: bool = False
+    """Whether y is the distance from an axis; `symmetry[1]` is then that axis."""
+
+    @property
+    def inlet(self) -> np.ndarray:
+        """The facets of all inlets."""
+        return np.vstack(list(self.inlets.values()))
+
+    @property
+    def dimension(self) -> int:
+        return self.vertices.shape[1]

@@ -1,0 +1,1 @@
+"""The fast models: the ODE, and the flow within a rigid wall."""

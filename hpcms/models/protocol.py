@@ -1,0 +1,34 @@
+"""What a worker needs of a fast model. One with a moving mesh is a `MovingModel` as well."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from hpcms.periodic import Cycle
+
+
+class FastModel(Cycle, Protocol):
+    """The fast problem. All methods are collective over the group."""
+
+    work: Counter[str]
+
+    def move_to(self, state: np.ndarray) -> None:
+        """Freeze the slow state at this value."""
+
+    def observe(self, name: str) -> Any:
+        """Something of the orbit, at least on the group's first rank.
+
+        Every model has `shear`, as (times, points, components) on every rank.
+        """
+
+    def write_snapshot(self, directory: Path) -> None:
+        """Nothing, unless it has fields to show."""
+
+    def warnings(self, *, examine: bool) -> dict[str, str]:
+        """By subject. Examining the orbit's accuracy costs about as much as its shear."""
+        return {}
+
+    def close(self) -> None:
+        """Release what the garbage collector cannot."""

@@ -1,0 +1,239 @@
+"""The flow over one heartbeat, in the form that the periodic solvers and the worker need."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property, partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+
+from hpcms.case import Problem
+from hpcms.core import timing
+from hpcms.fem.assembly import KeptVector
+from hpcms.fem.deformation import Deformation
+from hpcms.fem.domain import Domain
+from hpcms.growth.wall import Wall
+from hpcms.mesh.surface import coinciding
+from hpcms.models.protocol import FastModel
+from hpcms.models.resolution import coarse_cells_warning
+from hpcms.models.sampling import OrbitSample, Sampler
+from hpcms.models.snapshot import gather_flow, write_snapshot
+from hpcms.periodic import norm
+from hpcms.physics.equations import StepEquations
+from hpcms.physics.forms import BodyForce
+from hpcms.physics.shear import WallShear
+from hpcms.solvers.anderson import Goal
+from hpcms.solvers.inverses import Inverses
+from hpcms.solvers.linear import Inverse
+from hpcms.solvers.stepper import Stepper, TimeLevel
+
+TANGENT_TOLERANCE = 1e-5
+ROUND_OFF = 1e-13
+
+
+class RigidWallModel(FastModel):
+    """Navier-Stokes within a wall that only the slow state moves."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        comm: MPI.Intracomm,
+        poll: Callable[[], None] = lambda: None,
+        body_force: BodyForce | None = None,
+    ) -> None:
+        assert problem.vessel is not None
+        case = problem.case
+        self.problem = problem
+        self.comm = comm
+        self.work: Counter[str] = Counter()
+        self.times = np.linspace(0, problem.waveform.period, case.micro.steps + 1)
+        self.domain = domain = Domain(problem.vessel, comm)
+        self.equations = StepEquations(domain, problem, body_force)
+        wall = Wall(problem.vessel, case)
+        self.deformation = Deformation(domain, wall, case)
+        self._shear_on_wall = partial(WallShear, self.equations, wall, case.fluid.density)
+        self.wall_shear = self._shear_on_wall(from_residual=case.growth.wall_shear == "residual")
+        self.orbit = np.zeros((len(self.times), self.equations.size))
+
+        trial, test = (
+            fd.TrialFunction(domain.velocity_space),
+            fd.TestFunction(domain.velocity_space),
+        )
+        self._mass_diagonal = KeptVector(domain.integral(fd.dot(trial, test)), diagonal=True)
+        self._mass_rows = KeptVector(domain.integral(test[0]))
+        self.weights = self._norm_weights()
+        self.inverses = Inverses(self.equations, problem, self.work)
+        self._stepper = Stepper(self.equations, self.inverses, self.weights, self.work)
+        self._poll = poll
+        self._substeps: dict[int, list[TimeLevel]] = {}
+        self._steady: Inverse | None = None
+        self._state = np.zeros(1)
+
+    def move_to(self, state: np.ndarray) -> None:
+        with timing.DEFORMATION:
+            self._state = state
+            self.deformation.move_to(state)
+            self.equations.inflow.follow_mesh()
+            self.equations.outlets.follow_mesh()
+            self.inverses.note_new_geometry()
+            if not self.problem.case.controller.moving_mesh:
+                self.weights = self._norm_weights()
+
+    def advance(self, start: np.ndarray, tolerance: float, reduction: float) -> float:
+        self._steady = None
+        size = norm(self, self.orbit)
+        goal = Goal(max(tolerance, ROUND_OFF * size), reduction)
+        # Much of a difference between two cycles is swept on within a step. From rest it is not.
+        carry = 0.5 if size else 1.0
+        self._drift = start - self.orbit[0]
+        self.orbit[0] = start
+        return max(self._step(phase, goal, carry) for phase in range(len(self.times) - 1))
+
+    def tangent(self, direction: np.ndarray) -> np.ndarray:
+        change = direction
+        for phase in range(len(self.times) - 1):
+            self._poll()
+            tolerance = TANGENT_TOLERANCE * norm(self, change)
+            with timing.STEPPING:
+                for old, new in pairwise(self._levels(phase)):
+                    change = self._stepper.tangent_step(phase, old, new, change, tolerance)
+            self.work["micro_steps"] += 1
+        return change
+
+    def mean_correction(self, defect: np.ndarray) -> np.ndarray:
+        domain, outlets = self.domain, self.equations.outlets
+        if self._steady is None:
+            self._steady = self.inverses.steady(self.orbit[1:].mean(axis=0))
+        source = defect / self.times[-1]
+        function, mass = self._mass_action
+        domain.assign(function, source)
+        stored = outlets.steady_pressures(np.zeros_like(source), outlets.stored(source))
+        load = mass() - stored @ outlets.flux
+        load[self.equations.fixed] = 0
+        correction = self._steady.apply(load)
+        outlets.stored(correction)[:] = outlets.steady_pressures(correction, outlets.stored(source))
+        return correction
+
+    def wall_forces(self, shear: WallShear | None = None) -> np.ndarray:
+        """The viscous forces on the wall's nodes over the orbit, (steps, nodes, components)."""
+        phases = range(len(self.times) - 1)
+        return np.array([self._wall_forces(phase, shear or self.wall_shear) for phase in phases])
+
+    def shear(self) -> np.ndarray:
+        return self.wall_shear.feedback(self.wall_forces())
+
+    def observe(self, name: str) -> Any:
+        """`shear`, the openings' `signals`, or the whole `flow`."""
+        observers = {
+            "shear": self.shear,
+            "signals": lambda: self._sample().signals,
+            "flow": lambda: gather_flow(self._sample()),
+        }
+        return observers[name]()
+
+    def march(self, phase: int, old: np.ndarray, speed: np.ndarray, tolerance: float) -> np.ndarray:
+        self.equations.forms.mesh_velocity.dat.data_wo[:] = speed[0] * self.deformation.per_unit
+        if phase == 0 or not np.array_equal(old, self.orbit[phase]):
+            self._drift = old - self.orbit[phase]
+            self.orbit[phase] = old
+        self._step(phase, Goal(tolerance), 1.0)
+        forces = [self._wall_forces(phase, self.wall_shear)]
+        if not self.wall_shear.at_midpoints:
+            forces.append(self.wall_shear.viscous_forces(old, old, *self.times[phase : phase + 2]))
+        return self.wall_shear.feedback(np.array(forces))
+
+    def pack(self, state: np.ndarray) -> np.ndarray:
+        """Each node's position and velocity, then the Windkessels' pressures."""
+        rows = np.hstack([self.domain.straight, self.domain.velocity(state)])
+        stored = self.equations.outlets.stored(state)
+        return np.concatenate([*self.comm.allgather(rows.ravel()), stored])
+
+    def unpack(self, packed: np.ndarray) -> np.ndarray:
+        domain, state = self.domain, self.orbit[-1].copy()
+        outlets = self.equations.outlets
+        rows, outlets.stored(state)[:] = np.split(packed, [len(packed) - outlets.count])
+        positions, velocities = np.hsplit(rows.reshape(-1, 2 * domain.dimension), 2)
+        domain.velocity(state)[:] = velocities[coinciding(domain.straight, positions)[1]]
+        return state
+
+    def write_snapshot(self, directory: Path) -> None:
+        with timing.OUTPUT:
+            write_snapshot(directory, self._sample(), self.problem.case.output.phases)
+
+    def warnings(self, *, examine: bool) -> dict[str, str]:
+        found = {
+            "memory": self.inverses.warning,
+            "wall": self.deformation.warning,
+            "cells": examine and self._examine_cells(),
+        }
+        return {subject: text for subject, text in found.items() if text}
+
+    def close(self) -> None:
+        self.inverses.destroy()
+
+    def _examine_cells(self) -> str | None:
+        own = self.wall_shear
+        stress, other = (each.stress(self.wall_forces(each)) for each in (own, self._other_shear))
+        remedy = (
+            "Mesh with smaller cells or boundary layers there, or raise geometry.refine"
+            if self.problem.case.geometry.file
+            else "Raise geometry.cells or geometry.grading"
+        )
+        return coarse_cells_warning(own.wall.at(own.nodes()), stress, other, remedy)
+
+    @cached_property
+    def _other_shear(self) -> WallShear:
+        return self._shear_on_wall(from_residual=not self.wall_shear.at_midpoints)
+
+    def _sample(self) -> OrbitSample:
+        return self._sampler.sample(self._state, self.orbit, self.wall_forces())
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.problem, self.equations, self.wall_shear, self.times)
+
+    @cached_property
+    def _mass_action(self) -> tuple[fd.Function, KeptVector]:
+        function = fd.Function(self.domain.space)
+        test, _ = fd.TestFunctions(self.domain.space)
+        return function, KeptVector(self.domain.integral(fd.dot(fd.split(function)[0], test)))
+
+    def _norm_weights(self) -> np.ndarray:
+        """The mass matrix's diagonal, scaled so that a constant has its exact L2 norm."""
+        domain, diagonal = self.domain, self._mass_diagonal()
+        volume, trace = self.comm.allreduce(np.array([self._mass_rows().sum(), diagonal.sum()]))
+        weights = np.zeros(self.equations.size)
+        weights[: domain.velocity_size] = diagonal * domain.dimension * volume / trace
+        self.equations.outlets.stored(weights)[:] = self.equations.outlets.norm_weights(volume)
+        return weights
+
+    def _level(self, phase: int) -> TimeLevel:
+        return TimeLevel(self.times[phase], self.orbit[phase])
+
+    def _levels(self, phase: int) -> list[TimeLevel]:
+        return [self._level(phase), *self._substeps.get(phase, []), self._level(phase + 1)]
+
+    def _step(self, phase: int, goal: Goal, carry: float) -> float:
+        """Guess the last orbit, plus this share of how far the step before differed from it."""
+        self._poll()
+        with timing.STEPPING:
+            guess = TimeLevel(self.times[phase + 1], self.orbit[phase + 1] + carry * self._drift)
+            levels = self._stepper.step(phase, self._level(phase), guess, goal)
+            self._drift = levels[-1].state - self.orbit[phase + 1]
+            self.orbit[phase + 1], self._substeps[phase] = levels[-1].state, levels[:-1]
+        self.work["micro_steps"] += 1
+        return max(level.error for level in levels)
+
+    def _wall_forces(self, phase: int, shear: WallShear) -> np.ndarray:
+        levels = self._levels(phase)
+        if not shear.at_midpoints:
+            levels = levels[-2:]
+        forces = sum(
+            (new.time - old.time) * shear.viscous_forces(old.state, new.state, old.time, new.time)
+            for old, new in pairwise(levels)
+        )
+        return np.asarray(forces / (levels[-1].time - levels[0].time))

@@ -1,0 +1,140 @@
+"""What is shown of an orbit: the fields, the wall's shear and indices, and the signals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+
+from hpcms.case import Problem
+from hpcms.fem.assembly import KeptVector
+from hpcms.fem.domain import Trace
+from hpcms.mesh.surface import Surface, coinciding
+from hpcms.physics.equations import StepEquations
+from hpcms.physics.shear import WallShear
+from hpcms.results.fields import Piece
+from hpcms.results.indices import wall_indices
+
+
+@dataclass(frozen=True)
+class OrbitSample:
+    """The volume is distributed, and every rank holds the rest. See `PeriodicFlow`."""
+
+    comm: MPI.Intracomm
+    times: np.ndarray
+    """Of the steps' ends, from 0."""
+    peak_step: int
+    piece_at: Callable[[int], Piece]
+    """This rank's fields at the end of a step, counted from 1. It is collective."""
+    wall_points: np.ndarray
+    wall_facets: np.ndarray
+    wall_times: np.ndarray
+    wall_shear: np.ndarray
+    indices: dict[str, np.ndarray]
+    signals: dict[str, np.ndarray]
+
+
+class Sampler:
+    """Keeps the forms and traces that sampling needs."""
+
+    def __init__(
+        self, problem: Problem, equations: StepEquations, shear: WallShear, times: np.ndarray
+    ) -> None:
+        self._problem = problem
+        self._equations = equations
+        self._shear = shear
+        self._times = times
+        self._domain = domain = equations.domain
+        self._density = problem.case.fluid.density
+
+        lift = fd.interpolate(fd.TrialFunction(domain.pressure_space), domain.scalar_space)
+        self._to_nodes = fd.assemble(lift).petscmat
+        self._openings = {"inlet": domain.inlet, **domain.outlets}
+        self._boundaries = self._openings | domain.walls
+        self._traces = {
+            name: Trace(domain, Surface(domain.vessel, domain.facets[tag]))
+            for name, tag in self._boundaries.items()
+        }
+        self._tractions = {
+            name: KeptVector(equations.forms.viscous_traction(tag))
+            for name, tag in self._openings.items()
+        }
+
+    def sample(self, u: np.ndarray, orbit: np.ndarray, forces: np.ndarray) -> OrbitSample:
+        wall, times, stress = self._shear.wall, self._times, self._shear.stress(forces)
+        growth = np.linalg.norm(wall.displacement(u)[: wall.vertex_count], axis=1)
+        signals = self._signals(orbit, forces)
+        return OrbitSample(
+            self._domain.comm,
+            times,
+            peak_step=round(self._problem.waveform.peak_time / times[1]),
+            piece_at=partial(self._piece, orbit),
+            wall_points=self._shear.nodes()[: wall.vertex_count],
+            wall_facets=wall.facets,
+            wall_times=signals["time"] if self._shear.at_midpoints else times[1:],
+            wall_shear=stress,
+            indices={"growth": growth, **wall_indices(stress)},
+            signals=signals,
+        )
+
+    def _piece(self, orbit: np.ndarray, step: int) -> Piece:
+        domain = self._domain
+        # A step's pressure belongs to its midpoint.
+        between = (orbit[step] + orbit[step % (len(orbit) - 1) + 1]) / 2
+        values = {
+            "velocity": domain.with_halo(domain.velocity(orbit[step])),
+            "pressure": domain.with_halo(self._nodal_pressure(between)),
+        }
+        points = domain.with_halo(domain.nodes)
+        return Piece.of(domain.vessel.cell_type, points, domain.cells(), values)
+
+    def _signals(self, orbit: np.ndarray, wall_forces: np.ndarray) -> dict[str, np.ndarray]:
+        """Flows, mean pressures and forces at the steps' midpoints."""
+        domain, axes = self._domain, "xyz"[: self._domain.dimension]
+        pressures = [self._nodal_pressure(state) for state in orbit[1:]]
+        viscous = self._viscous_forces(orbit, wall_forces)
+        signals = {"time": (self._times[1:] + self._times[:-1]) / 2}
+        for name, trace in self._traces.items():
+            placed = trace.surface.at(trace.gather(domain.nodes))
+            weights, normals = placed.weights(), placed.flux_weights()
+            pressure = np.array([trace.gather(nodal) for nodal in pressures])
+            if name in self._openings:
+                flow = np.array([np.vdot(normals, trace.gather(domain.velocity(x))) for x in orbit])
+                signals[f"flow_{name}"] = (flow[1:] + flow[:-1]) / (-2 if name == "inlet" else 2)
+                signals[f"pressure_{name}"] = pressure @ weights / weights.sum()
+            force = pressure @ normals + viscous[name]
+            if domain.vessel.axisymmetric:
+                force[:, 1] = 0
+            signals |= {f"force_{axis}_{name}": force[:, i] for i, axis in enumerate(axes)}
+        total = self._shear.total(wall_forces)
+        if not self._shear.at_midpoints:
+            total = (total + np.roll(total, 1, axis=0)) / 2
+        return signals | {f"shear_{axis}": total[:, i] for i, axis in enumerate(axes)}
+
+    def _viscous_forces(self, orbit: np.ndarray, wall_forces: np.ndarray) -> dict[str, np.ndarray]:
+        domain, equations, wall = self._domain, self._equations, self._shear.wall
+        on_openings = []
+        for phase, (old, new) in enumerate(pairwise(orbit)):
+            equations.begin(old, *self._times[phase : phase + 2])
+            domain.assign(equations.forms.new, new)
+            on_openings.append([domain.velocity(f()).sum(axis=0) for f in self._tractions.values()])
+        totals = -self._density * domain.comm.allreduce(np.array(on_openings))
+        forces = {name: totals[:, i] for i, name in enumerate(self._tractions)}
+
+        if not self._shear.at_midpoints:
+            wall_forces = (wall_forces + np.roll(wall_forces, 1, axis=0)) / 2
+        # Walls that meet share the force on their common nodes.
+        belongs = np.zeros((len(domain.walls), len(wall.straight)))
+        for row, name in zip(belongs, domain.walls, strict=True):
+            row[coinciding(wall.straight, self._traces[name].surface.straight)[0]] = 1
+        shares = belongs / belongs.sum(axis=0)
+        return forces | {name: shares[i] @ wall_forces for i, name in enumerate(domain.walls)}
+
+    def _nodal_pressure(self, state: np.ndarray) -> np.ndarray:
+        linear, quadratic = self._to_nodes.createVecs()
+        linear.array_w[:] = self._domain.pressure(state)
+        self._to_nodes.mult(linear, quadratic)
+        return self._density * quadratic.array_r

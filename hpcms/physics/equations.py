@@ -1,0 +1,132 @@
+"""The algebraic equations of one time step, on plain arrays."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from petsc4py import PETSc
+
+from hpcms.case import Problem
+from hpcms.core import timing
+from hpcms.fem.assembly import KeptMatrix, KeptVector
+from hpcms.fem.domain import Domain
+from hpcms.physics.forms import BodyForce, StepForms
+from hpcms.physics.inflow import Inflow
+from hpcms.physics.outlets import Outlets
+
+Assembler = Callable[[np.ndarray], PETSc.Mat]
+
+
+class StepEquations:
+    """A state has the fields `velocity`, `pressure` and `windkessels`."""
+
+    def __init__(self, domain: Domain, problem: Problem, body_force: BodyForce | None) -> None:
+        case = problem.case
+        self.domain = domain
+        self.forms = StepForms(domain, case, body_force)
+        self.inflow = Inflow(domain, problem)
+        self.outlets = Outlets(domain, case)
+        self.theta = case.micro.theta
+        self.step = problem.waveform.period / case.micro.steps
+        self.layout = self.outlets.layout
+        self.size = self.layout.size
+
+        no_slip = [domain.inlet, *domain.walls.values()]
+        self.fixed = np.flatnonzero(domain.clamped(no_slip))
+        """The entries of a state that boundary conditions prescribe."""
+        self._form = self.forms.residual()
+        self._jacobian_form = fd.derivative(self._form, self.forms.new)
+        self._conditions = domain.clamp(domain.space.sub(0), no_slip)
+        self._residual = KeptVector(self._form)
+        self._old = np.zeros(self.size)
+
+    def begin(self, old: np.ndarray, start: float, end: float) -> None:
+        """Pose the step from this state over this interval."""
+        self._old, self._end, self.step = old, end, end - start
+        self.domain.assign(self.forms.old, old)
+        self.forms.theta.assign(self.theta)
+        self.forms.inverse_step.assign(1 / self.step)
+        self.forms.start_time.assign(start)
+
+    def begin_steady(self, state: np.ndarray) -> None:
+        """Pose the stationary equations instead, for their Jacobian at this state."""
+        self.domain.assign(self.forms.old, state)
+        self.forms.theta.assign(1)
+        self.forms.inverse_step.assign(0)
+
+    def constrain(self, state: np.ndarray, time: float) -> np.ndarray:
+        """A copy of the state with the boundary values of this time."""
+        state, moving = state.copy(), self.forms.mesh_velocity
+        is_moving = isinstance(moving, fd.Function)
+        state[self.fixed] = moving.dat.data_ro.ravel()[self.fixed] if is_moving else 0
+        self.inflow.impose(self.domain.velocity(state), time)
+        return state
+
+    def residual(self, new: np.ndarray) -> np.ndarray:
+        """Also brings the Windkessels' pressures in `new` up to date with its flows."""
+        with timing.RESIDUAL:
+            self.domain.assign(self.forms.new, new)
+            return self._with_boundaries(self._residual(), new, self._old, linear=False)
+
+    def tangent(
+        self, new: np.ndarray, old_change: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """The residual's derivative at `new`, as a function of the new state's change."""
+        new_function, old_function, derivative = self._tangent
+        self.domain.assign(self.forms.new, new)
+        self.domain.assign(old_function, old_change)
+
+        def residual(new_change: np.ndarray) -> np.ndarray:
+            with timing.RESIDUAL:
+                self.domain.assign(new_function, new_change)
+                return self._with_boundaries(derivative(), new_change, old_change, linear=True)
+
+        return residual
+
+    def complete(self, new: np.ndarray, old: np.ndarray, *, linear: bool = False) -> None:
+        """Bring the fields that were eliminated from the posed step up to date with the others."""
+        if self.outlets.count:
+            self.outlets.step(new, old, self.theta, self.step, linear=linear)
+
+    def jacobian_assembler(self, block_type: str | None = None, upwinding: float = 0) -> Assembler:
+        """The Jacobian at a state, in a matrix of its own, without the outlets' dense part."""
+        form = self._jacobian_form
+        if upwinding:
+            form += upwinding * self.forms.artificial_viscosity()
+        matrix = KeptMatrix(form, self._conditions, block_type)
+
+        def assemble(state: np.ndarray) -> PETSc.Mat:
+            with timing.JACOBIAN:
+                self.domain.assign(self.forms.new, state)
+                return matrix()
+
+        return assemble
+
+    def as_state(self, fields: np.ndarray) -> np.ndarray:
+        state = np.zeros(self.size)
+        state[: len(fields)] = fields
+        return state
+
+    def unit_loads(self) -> np.ndarray:
+        """The residuals of a unit pressure on each outlet."""
+        loads = self.outlets.flux.copy()
+        loads[:, self.fixed] = 0
+        return loads
+
+    def outlet_load(self, new: np.ndarray) -> np.ndarray:
+        return self.outlets.step(new.copy(), self._old, self.theta, self.step)
+
+    @cached_property
+    def _tangent(self) -> tuple[fd.Function, fd.Function, KeptVector]:
+        new, old = fd.Function(self.domain.space), fd.Function(self.domain.space)
+        form = fd.derivative(self._form, self.forms.new, new)
+        return new, old, KeptVector(form + fd.derivative(self._form, self.forms.old, old))
+
+    def _with_boundaries(
+        self, residual: np.ndarray, new: np.ndarray, old: np.ndarray, *, linear: bool
+    ) -> np.ndarray:
+        if self.outlets.count:
+            residual += self.outlets.step(new, old, self.theta, self.step, linear=linear)
+        residual[self.fixed] = 0
+        return residual

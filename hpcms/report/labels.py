@@ -1,0 +1,38 @@
+"""The names of a case's units, and times as people read them."""
+
+from hpcms.case.schema import Case
+
+DAY = 86400.0
+
+
+class Labels:
+    """The case's units, as axes show them."""
+
+    def __init__(self, case: Case, duration: float, *, is_plane: bool) -> None:
+        units = case.output.units
+        length, mass, time = units.length, units.mass, units.time
+        self.length, self.fast_time = length, time
+        self.u = length if case.fast_model.vessel else ""
+        self.speed = f"{length}/{time}"
+        self.stress = f"{mass}/({length} {time}²)"
+        # In a plane, flows and forces are per depth.
+        self.flow = f"{length}²/{time}" if is_plane else f"{length}³/{time}"
+        self.force = f"{mass}/{time}²" if is_plane else f"{mass} {length}/{time}²"
+
+        in_days = time.lower() in ("s", "sec", "second", "seconds") and duration >= 2 * DAY
+        self.slow_time = "days" if in_days else time
+        self.slow_scale = DAY if in_days else 1.0
+        """The case's times are divided by this."""
+
+    def moment(self, time: float) -> str:
+        scaled = time / self.slow_scale
+        return (
+            f"{scaled:,.0f} {self.slow_time}" if scaled >= 100 else f"{scaled:.3g} {self.slow_time}"
+        )
+
+    def stage(self, time: float, u: float) -> str:
+        return f"t = {self.moment(time)},  u = {u:.3g} {self.u}"
+
+
+def with_unit(quantity: str, unit: str) -> str:
+    return f"{quantity} [{unit}]" if unit else quantity

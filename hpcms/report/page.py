@@ -1,0 +1,149 @@
+"""The report's HTML. Text gets into it only through `_tag` and `_table`, which escape it."""
+
+import base64
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from hpcms.case.roles import flatten
+from hpcms.report.run import Run
+
+STATUSES = {
+    "running": "Unfinished: the run is still going, or was killed",
+    "finished": "Finished",
+    "limit": "Reached growth.limit",
+    "mesh-limit": "Ended early",
+    "inaccurate": "Finished, but not to the accuracy asked for",
+    "stopped": "Stopped; continue with --resume",
+    "failed": "Failed",
+}
+ERROR_PARTS = {
+    "mesh": "mesh",
+    "micro_step": "micro step",
+    "macro_step": "macro step",
+    "periodicity": "periodicity",
+    "method": "the method's own, of order epsilon",
+    "statistical": "statistical",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A chart that has been drawn."""
+
+    name: str
+    title: str
+    caption: str
+    png: bytes
+
+
+def render_page(run: Run, pictures: Sequence[Picture]) -> str:
+    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    case = flatten(run.record.case)
+    return Template(template).substitute(
+        title=escape(run.case.title or "hpcms report"),
+        status=_status(run),
+        headlines="".join(
+            f"<div>{_tag('dt', name)}{_tag('dd', value)}</div>" for name, value in _headlines(run)
+        ),
+        error=_error(run),
+        figures="\n".join(map(_figure, pictures)),
+        work=_table(_work(run)),
+        case=_table((key, _plain(value)) for key, value in case.items()),
+        versions=_table(run.record.facts.get("versions", {}).items()),
+    )
+
+
+def _status(run: Run) -> str:
+    record = run.record
+    tone = {"finished": "good", "limit": "good", "failed": "bad"}.get(record.status, "notice")
+    status = STATUSES.get(record.status, record.status)
+    lines = [_tag("p", f"{status}: {record.message}" if record.message else status, tone)]
+    lines += [_tag("p", f"Warning: {warning}", "notice") for warning in record.warnings]
+    if names := run.unreadable:
+        listed = ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+        lines.append(_tag("p", f"Fields that are missing or damaged: {listed}", "notice"))
+    return "\n".join(lines)
+
+
+def _headlines(run: Run) -> list[tuple[str, str]]:
+    last, labels, work = run.record.steps[-1], run.labels, run.record.work
+    u = f"{last.state.max():.6g}" + (f" ± {run.error:.1e}" if run.error else "")
+    headlines = [("largest u" if len(last.state) > 1 else "u", f"{u} {labels.u}")]
+    if last.time > 0:
+        headlines.append(("at time", labels.moment(last.time)))
+    elif last.rate is not None:
+        headlines.append(("mean reaction R", f"{last.rate.max():.6g}"))
+    return [
+        *headlines,
+        ("periodic solves", f"{work['periodic_solves']:,}"),
+        ("cycles", f"{work['cycles'] + work['tangent_cycles']:,}"),
+        ("wall-clock time", f"{run.record.facts.get('wall_seconds', 0):,.1f} s"),
+    ]
+
+
+def _error(run: Run) -> str:
+    facts = run.record.facts
+    if "error_estimate" not in facts:
+        text = "The discretisation error was not estimated; set accuracy in the case for that."
+        if run.error:
+            text = f"The error bar is statistical only: two standard errors. {text}"
+        return _tag("p", text, "aside")
+
+    parts = facts["error_parts"]
+    has_sign = {"mesh", "micro_step"} | (set() if "table_error" in facts else {"macro_step"})
+    signed = {name: part for name, part in parts.items() if name in has_sign}
+    bounds = {name: part for name, part in parts.items() if name not in has_sign}
+    net = abs(sum(signed.values()))
+    allowance = facts["error_estimate"] - net - sum(bounds.values())
+    rows = [
+        *((ERROR_PARTS[name], f"{part:+.2e}", "") for name, part in signed.items()),
+        ("size of their sum, with these signs", "", f"{net:.2e}"),
+        ("allowance for their uncertainty", "", f"{allowance:.2e}"),
+        *((ERROR_PARTS.get(name, name), "", f"{part:.2e}") for name, part in bounds.items()),
+        (f"estimate; {run.case.accuracy:g} was asked for", "", f"{facts['error_estimate']:.2e}"),
+    ]
+    omissions = [f"The estimate leaves out {text}." for text in facts.get("error_leaves_out", [])]
+    notes = "".join(_tag("p", text, "aside") for text in omissions)
+    return f"<h2>Error of the final u</h2>{_table(rows, 'sum')}{notes}"
+
+
+def _work(run: Run) -> Iterable[tuple[str, str]]:
+    facts = run.record.facts
+    yield "controller", run.case.macro.controller
+    for name, value in facts.get("chosen", {}).items():
+        yield f"chosen {name}", f"{value:.2g}" if isinstance(value, float) else _plain(value)
+    for name in ("unknowns", "ranks", "groups", "peak_megabytes_per_rank", "table_nodes"):
+        if (count := facts.get(name)) is not None:
+            yield name.replace("_", " "), f"{count:,}"
+    if "table_error" in facts:
+        yield "table's error in u", f"{facts['table_error']:.1e}"
+    for name, count in run.record.work.items():
+        if count:
+            yield name.replace("_", " "), f"{count:,}"
+
+
+def _figure(picture: Picture) -> str:
+    source = f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
+    return (
+        f'<figure id="{picture.name}">{_tag("h2", picture.title)}'
+        f'<img src="{source}" alt="{escape(picture.title)}">'
+        f"{_tag('figcaption', picture.caption)}</figure>"
+    )
+
+
+def _plain(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _table(rows: Iterable[Sequence[str]], style: str = "") -> str:
+    lines = ("".join([_tag("th", name), *(_tag("td", c) for c in cells)]) for name, *cells in rows)
+    return f'<table class="{style}">{"".join(f"<tr>{line}</tr>" for line in lines)}</table>'
+
+
+def _tag(name: str, text: str, style: str = "") -> str:
+    attributes = f' class="{style}"' if style else ""
+    return f"<{name}{attributes}>{escape(text)}</{name}>"

@@ -1,0 +1,90 @@
+"""A run's files, read as far as they go."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from hpcms.case.schema import Case
+from hpcms.report.labels import Labels
+from hpcms.report.view import View
+from hpcms.results import checkpoint, fields
+from hpcms.results.directory import FIELDS
+from hpcms.results.flow import read_signals
+from hpcms.results.record import Snapshot
+
+if TYPE_CHECKING:
+    from meshio import Mesh
+
+T = TypeVar("T")
+MOST_STAGES = 6
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One periodic flow on the way."""
+
+    time: float
+    u: float
+    signals: dict[str, np.ndarray]
+    wall: "Mesh"
+    pieces: list["Mesh"]
+
+
+class Run:
+    """A stored run as the charts need it."""
+
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+        self.record = record = checkpoint.read(directory)
+        self.case = case = Case.model_validate(record.case)
+        self.history = record.history()
+        wall, is_built_in = record.wall, case.geometry.kind != "mesh"
+        self.view = View.of(wall.points, wall.facets, mirrored=is_built_in) if wall else None
+        is_plane = bool(self.view and self.view.normal is None and case.geometry.kind != "pipe")
+        self.labels = Labels(case, record.steps[-1].time, is_plane=is_plane)
+        self.unreadable: list[str] = []
+        """The snapshots that `stages` had to leave out."""
+
+    @property
+    def error(self) -> float | None:
+        facts = self.record.facts
+        return facts.get("error_estimate") or facts.get("statistical_error")
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        snapshots = sorted(self.record.snapshots, key=lambda snapshot: snapshot.time)
+        present = [s for s in snapshots if (self.directory / FIELDS / s.name).is_dir()]
+        self.unreadable = [s.name for s in snapshots if s not in present]
+        stages = []
+        for snapshot in spread(present, lambda snapshot: snapshot.time):
+            try:
+                stages.append(_read_stage(self.directory / FIELDS / snapshot.name, snapshot))
+            # meshio meets a damaged file with errors of any type.
+            except Exception:
+                self.unreadable.append(snapshot.name)
+        return stages
+
+
+def spread(items: Sequence[T], time_of: Callable[[T], float]) -> list[T]:
+    """A few of the items, as evenly spaced in time as they allow, with the first and the last."""
+    if len(items) <= MOST_STAGES:
+        return list(items)
+    times = np.array([time_of(item) for item in items])
+    chosen = {0, len(items) - 1}
+    for target in np.linspace(times[0], times[-1], MOST_STAGES)[1:-1]:
+        chosen.add(next(int(i) for i in np.argsort(np.abs(times - target)) if i not in chosen))
+    return [items[index] for index in sorted(chosen)]
+
+
+def _read_stage(directory: Path, snapshot: Snapshot) -> Stage:
+    from meshio import vtu  # Slow to import, and many runs write no fields.
+
+    signals = read_signals(directory)
+    pieces = [vtu.read(path) for path in fields.peak_pieces(directory)]
+    if not pieces or not all(np.isfinite(p.point_data["velocity"]).all() for p in pieces):
+        raise ValueError(f"{directory} has no velocity")
+    return Stage(snapshot.time, snapshot.u, signals, vtu.read(directory / "wall.vtu"), pieces)

@@ -1,0 +1,75 @@
+"""The entries of a record's facts and plan. They are stored as JSON, under these names."""
+
+from typing import NotRequired, TypedDict
+
+Row = tuple[float, list[float], list[float]]
+"""A time, with the slow state and its rate."""
+
+
+class Discretisation(TypedDict, total=False):
+    """What `accuracy` chose. Only a built-in vessel has `cells`."""
+
+    cells: list[int]
+    steps: int
+    tolerance: float
+
+
+class Facts(TypedDict, total=False):
+    """Further entries of the summary; docs/outputs.md describes them."""
+
+    unknowns: int
+    ranks: int
+    groups: int
+    versions: dict[str, str]
+    revision: int
+    wall_seconds: float
+    peak_megabytes_per_rank: int
+    table_nodes: int
+    table_error: float
+    chosen: Discretisation
+    error_estimate: float
+    error_parts: dict[str, float]
+    error_leaves_out: list[str]
+    aperiodic_from_u: float
+    statistical_error: float
+
+
+class TablePlan(TypedDict):
+    """The nodes that a rate table still needs, and what belongs to those that it has."""
+
+    pending: list[float]
+    snapshots: list[tuple[float, str]]
+    cycles: NotRequired[list[tuple[float, int]]]
+
+
+class PilotProgress(TypedDict):
+    """An unfinished pilot run."""
+
+    attempt: int
+    span: float
+    rows: list[Row]
+
+
+class AccuracyChoice(TypedDict):
+    """The discretisation for a requested accuracy, and the errors that it leaves."""
+
+    cells: list[int]
+    steps: int
+    tolerance: float
+    macro_budget: float
+    refinements: int
+    signed: dict[str, list[float]]
+    periodicity_error: float
+    leaves_out: list[str]
+
+
+class Plan(TypedDict, total=False):
+    """Decisions that a resumed run must not take anew."""
+
+    grad_div: float
+    warned_of: list[str]
+    table: TablePlan
+    pilot_progress: PilotProgress
+    pilot: list[Row]
+    probes: dict[str, list[float]]
+    choice: AccuracyChoice

@@ -1,0 +1,1 @@
+"""A time step's nonlinear and linear solvers."""

@@ -1,0 +1,1 @@
+"""Flows and pressures over a heartbeat, as plain arrays."""

@@ -1,0 +1,39 @@
+site_name: hpcms
+site_description: A parallel solver for flows with two time scales
+theme:
+  name: material
+  font: false
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - installing.md
+  - tutorial.md
+  - method.md
+  - Input: [case.md, inputs.md, meshes.md]
+  - Output: [outputs.md, report.md]
+  - Python: [python.md, api.md]
+  - clusters.md
+  - studies.md
+  - verification.md
+  - performance.md
+  - architecture.md
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.arithmatex: {generic: true}
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            members_order: source
+            show_signature_annotations: true
+            separate_signature: true

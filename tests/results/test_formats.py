@@ -1,0 +1,91 @@
+"""Files written by earlier releases. They are never regenerated: each must keep opening."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from support import ODE, ROOT, merged, run
+
+import hpcms
+from hpcms.case import load
+from hpcms.case.schema import Case, Fluid
+from hpcms.results.table_file import TableFile
+
+pytestmark = pytest.mark.flow
+
+FORMATS = ROOT / "tests/formats"
+
+
+def test_a_version_1_run_opens_and_resumes(tmp_path):
+    shutil.copy(FORMATS / "run_v1.h5", tmp_path / "run.h5")
+    stored, whole = hpcms.load_results(tmp_path), run(tmp_path / "whole", ODE)
+    assert (stored.status, stored.final_time) == ("finished", 2000)
+    assert stored.states == pytest.approx(whole.states[:5], abs=1e-9)
+    assert run(tmp_path, ODE, resume=True).states == pytest.approx(whole.states, abs=1e-9)
+
+
+def test_a_version_1_rate_table_is_reused(tmp_path):
+    case = merged(ODE, macro={"controller": "rate-table", "tables": tmp_path})
+    shutil.copy(FORMATS / "table_v1.h5", TableFile(load(case)).path)
+    assert run(tmp_path / "out", case).summary["periodic_solves"] == 0
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Runs of 0.1.0 that stand halfway, each with the states that 0.1.0 went on to."""
+    return shutil.copytree(FORMATS / "0.1.0", tmp_path / "released")
+
+
+def resume(home, *overrides):
+    settings = [f"output.directory={home}", *overrides]
+    return hpcms.run(home / "case.yaml", overrides=settings, resume=True, quiet=True)
+
+
+@pytest.mark.parametrize("name", sorted(path.parent.name for path in FORMATS.glob("*/*/run.h5")))
+def test_a_released_run_opens_and_goes_on_as_it_would_have(released, name):
+    stored, continued = hpcms.load_results(released / name), resume(released / name)
+    expected = np.loadtxt(released / name / "continued.csv", delimiter=",", ndmin=2)
+    assert stored.final_time == continued.final_time / 2
+    assert stored.states == pytest.approx(expected[: len(stored.states)], abs=1e-5)
+    assert continued.states == pytest.approx(expected, abs=1e-8)
+    notices = [text for text in continued.summary["warnings"] if "earlier release" in text]
+    assert len(notices) == (name == "waveform")
+
+
+def test_a_released_run_says_which_corrections_it_lacks(released):
+    home = released / "waveform"
+    resume(home, "macro.end=300000")
+    (notice,) = (text for text in resume(home).summary["warnings"] if "earlier release" in text)
+    for words in ("period is 0.8, not 0.75", "backflow is 0.5, not consistent", "interpolation"):
+        assert words in notice
+    with pytest.raises(hpcms.InputError, match=r"micro\.backflow was 0\.5"):
+        resume(home, "micro.backflow=consistent")
+
+
+def test_a_released_table_is_found_unless_a_correction_touches_it(released):
+    (stored,) = released.glob("rate-table/tables/*.h5")
+    assert TableFile(load(released / "rate-table/case.yaml")).path == stored
+    as_then = ["micro.backflow=0.5", "inflow.period=0.8"]
+    for overrides in ([], as_then):
+        then, now = (load(released / "waveform/case.yaml", overrides, rev) for rev in (1, 2))
+        assert TableFile(then).path != TableFile(now).path
+
+
+def test_another_default_gives_a_table_another_name(monkeypatch):
+    before = TableFile(load({})).path
+    monkeypatch.setattr(Case.model_fields["fluid"], "default", Fluid(density=2))
+    try:
+        Case.model_rebuild(force=True)
+        assert TableFile(load({})).path != before
+    finally:
+        monkeypatch.undo()
+        Case.model_rebuild(force=True)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    shutil.copy(FORMATS / "run_v1.h5", tmp_path / "run.h5")
+    with h5py.File(tmp_path / "run.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(hpcms.InputError, match="format version 99"):
+        hpcms.load_results(tmp_path)
