@@ -5,15 +5,19 @@ case, in which every key is given, passes them again.
 """
 
 import math
+from pathlib import Path
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from hpcms.case.inflows import Feed, inlet_keys
 from hpcms.case.schema import Case, Inflow
 from hpcms.case.validation import did_you_mean
+from hpcms.case.windkessels import lumped_outlets, wanted_shares
 from hpcms.core.registry import controllers_that
 from hpcms.errors import Fault
 from hpcms.mesh.vessel import Vessel
+from hpcms.waveforms.curves import Waveform
 
 MAX_MACRO_STEPS = 1_000_000
 MAX_RESOLVED_STEPS = 1_000_000_000
@@ -23,7 +27,9 @@ MAX_DECAY_COEFFICIENTS = 32
 def check_keys(case: Case) -> None:
     """All that can be checked before any other file is read."""
     _check_growth(case)
-    _check_inflow(case.inflow)
+    _check_inflow(case, case.inflow, "inflow")
+    for name in case.inlets:
+        _check_inflow(case, *inlet_keys(case, name))
     _check_windkessels(case)
     _check_controller(case)
     _check_output(case)
@@ -37,10 +43,23 @@ def check_against_vessel(case: Case, vessel: Vessel) -> None:
     if len(case.geometry.bump.centre) > vessel.dimension:
         message = f"the vessel is {vessel.dimension}D; give at most {vessel.dimension} coordinates"
         raise Fault("geometry.bump.centre", message)
+    for name, probe in case.output.probes.items():
+        if {len(probe.at), len(probe.end or probe.at)} != {vessel.dimension}:
+            message = f"the vessel is {vessel.dimension}D; give that many coordinates in `at`"
+            raise Fault(("output", "probes", name), message + " and `end`" * bool(probe.end))
     for name in case.outlets:
         if name not in vessel.outlets:
             message = f"not an outlet of the vessel, which has {', '.join(vessel.outlets)}"
             raise Fault(("outlets", name), message + did_you_mean(name, vessel.outlets))
+
+
+def check_tuning(case: Case, vessel: Vessel, feeds: dict[str, Feed], inflow: Waveform) -> None:
+    assert case.windkessels is not None
+    if any(feed.keys.pressure is not None for feed in feeds.values()):
+        raise Fault("windkessels", "tuning needs a flow at every inlet; give `outlets` instead")
+    flows = inflow.flow(np.linspace(0, inflow.period, case.micro.steps, endpoint=False))
+    pressures = (case.windkessels.systolic, case.windkessels.diastolic)
+    lumped_outlets(flows, inflow.period, *pressures, wanted_shares(case, vessel))
 
 
 def check_against_period(case: Case) -> None:
@@ -77,7 +96,7 @@ def _check_geometry(case: Case) -> None:
     geometry, limit = case.geometry, case.growth.limit
     if geometry.kind == "mesh":
         if geometry.file is None:
-            raise Fault("geometry.kind", "`mesh` needs geometry.file; name a gmsh file there")
+            raise Fault("geometry.kind", "`mesh` needs geometry.file; name a mesh or a surface")
         return
     if geometry.file is not None:
         raise Fault("geometry.file", "needs `geometry.kind: mesh`; set that, or remove this key")
@@ -90,16 +109,28 @@ def _check_geometry(case: Case) -> None:
         raise Fault("growth.limit", message, "geometry.radius")
 
 
-def _check_inflow(inflow: Inflow) -> None:
+def _check_inflow(case: Case, inflow: Inflow, section: str) -> None:
     if inflow.mean_flow is not None and inflow.scale is not None:
-        message = "inflow.mean_flow already sets the size of the flow; keep one of the two"
-        raise Fault("inflow.scale", message, "inflow.mean_flow")
+        message = f"{section}.mean_flow already sets the size of the flow; keep one of the two"
+        raise Fault(f"{section}.scale", message, f"{section}.mean_flow")
+    if inflow.pressure is not None:
+        if not case.fast_model.vessel:
+            raise Fault(f"{section}.pressure", f"`model: {case.model}` has no inlet; remove it")
+        for name in ("file", "mean_flow", "direction"):
+            if getattr(inflow, name) is not None:
+                message = f"{section}.pressure already drives the flow; keep one of the two"
+                raise Fault(f"{section}.{name}", message, f"{section}.pressure")
+    has_file = inflow.file or isinstance(inflow.pressure, Path)
     for name in ("scale", "time_scale"):
-        if inflow.file is None and getattr(inflow, name) != getattr(Inflow(), name):
-            raise Fault(("inflow", name), "needs inflow.file; name a waveform, or remove this key")
+        if not has_file and getattr(inflow, name) != getattr(Inflow(), name):
+            message = f"needs {section}.file; name a waveform, or remove this key"
+            raise Fault(f"{section}.{name}", message)
 
 
 def _check_windkessels(case: Case) -> None:
+    if case.windkessels and (case.outlets or not case.fast_model.vessel):
+        message = "sets all outlets of a vessel; keep this section or `outlets`"
+        raise Fault("windkessels", message, "outlets")
     for name, outlet in case.outlets.items():
         if (outlet.capacitance is None) != (outlet.distal_resistance is None):
             given, missing = "capacitance", "distal_resistance"

@@ -17,9 +17,13 @@ def describe(problem: Problem) -> dict[str, Any]:
     """Ready for JSON, under "case", "derived" and "warnings"."""
     macro = problem.case.macro
     derived: dict[str, Any] = {"period": problem.waveform.period, **_flow_figures(problem)}
-    if problem.waveform_notes:
-        derived["waveform_file"] = list(problem.waveform_notes)
-    if len(problem.inlet_pieces) > 1:
+    for feed in problem.feeds.values():
+        if feed.notes:
+            owner = "" if feed.section == "inflow" else f"{feed.section} "
+            derived[f"{owner}waveform_file"] = list(feed.notes)
+        if feed.keys.pressure is not None:
+            derived["flows"] = "estimated from the pressure, as for a straight vessel"
+    if problem.inlet_pieces:
         derived["inlet_pieces"] = [asdict(piece) for piece in problem.inlet_pieces]
     # The slack keeps rounding from adding a step.
     derived["macro_steps"] = max(1, math.ceil(macro.end / macro.step - 1e-9))
@@ -56,7 +60,7 @@ def _flow_figures(problem: Problem) -> dict[str, Any]:
         "cell_type": vessel.cell_type,
         "unknowns": int(count_unknowns(vessel)),
         "boundaries": {
-            "inlet": [str(problem.case.geometry.boundaries.inlet)],
+            "inlet": list(vessel.inlets),
             "walls": list(vessel.walls),
             "outlets": list(vessel.outlets),
             "symmetry_normal_to": ["xyz"[axis] for axis in vessel.symmetry],

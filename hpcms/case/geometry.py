@@ -1,114 +1,101 @@
 """From the `geometry` section of a case to a vessel."""
 
-from typing import cast
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
-from hpcms.case.schema import Boundaries, Geometry
+from hpcms.case.schema import Geometry
 from hpcms.errors import InputError
-from hpcms.mesh.boundaries import Roles, find_boundaries
-from hpcms.mesh.cells import build_mesh, check_cells, select_cells, without_ungrouped_cells
+from hpcms.mesh.boundaries import Roles
+from hpcms.mesh.building import check_size, vessel_from
+from hpcms.mesh.cells import without_ungrouped_cells
 from hpcms.mesh.channel import build_channel, count_channel
-from hpcms.mesh.formats.gmsh import read_gmsh
+from hpcms.mesh.formats import is_gmsh, read_mesh
 from hpcms.mesh.mesh import Mesh, MeshError
-from hpcms.mesh.shapes import Counts
-from hpcms.mesh.vessel import CellType, Vessel
+from hpcms.mesh.meshing.repair import repaired
+from hpcms.mesh.meshing.settings import MeshSettings, meshed
+from hpcms.mesh.openings import with_named_boundary
+from hpcms.mesh.regions import guess_fluid, named_region
+from hpcms.mesh.skin import is_surface
+from hpcms.mesh.vessel import Vessel
 
-MAX_UNKNOWNS = 20_000_000
+
+class Built(NamedTuple):
+    """A vessel and, if it was meshed here, what it was meshed from."""
+
+    vessel: Vessel
+    source: Mesh | None = None
 
 
-def build_vessel(geometry: Geometry) -> Vessel:
-    """The undeformed vessel of a checked case. Raises `InputError` if unusable or too large."""
+def build_vessel(geometry: Geometry, stored: Vessel | None = None) -> Built:
+    """The undeformed vessel of a checked case. A `stored` one stands in for meshing it again.
+
+    Raises `InputError` if it is unusable or too large.
+    """
     if geometry.file is None:
-        _check_size(count_channel(geometry.cells), geometry.refine, "geometry.cells")
+        check_size(count_channel(geometry.cells), geometry.refine, "geometry.cells")
         cells = [count * 2**geometry.refine for count in geometry.cells]
         sizes = (geometry.extent, geometry.radius, geometry.grading)
-        return build_channel(cells, *sizes, axisymmetric=geometry.kind == "pipe")
-    file = None
-    try:
-        file = read_gmsh(geometry.file)
+        return Built(build_channel(cells, *sizes, axisymmetric=geometry.kind == "pipe"))
+    with reading(geometry.file) as file:
+        if geometry.region is not None:
+            file = named_region(file, geometry.region)
         try:
-            return _from_file(file, geometry)
+            return _from_mesh(file, geometry, stored)
         except MeshError:
             # Mesh.SaveAll adds cells that may or may not be fluid. The boundaries decide.
             if grouped := without_ungrouped_cells(file):
-                return _from_file(grouped, geometry)
+                return _from_mesh(grouped, geometry, stored)
+            if fluid := guess_fluid(file):
+                return _from_mesh(named_region(file, fluid[1]), geometry, stored)
             raise
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Mesh]:
+    """The file's mesh. A fault in the block is told with what helps to make sense of it."""
+    background = ""
+    try:
+        file = read_mesh(path)
+        background = "".join(f"\n{note}" for note in file.notes)
+        if groups := file.describe_groups():
+            background += f"\nThe file's physical groups: {groups}."
+        yield file
     except MeshError as error:
-        raise InputError(f"{geometry.file}: {error}{_background(file) if file else ''}") from None
+        raise InputError(f"{path}: {error}{background}") from None
 
 
-def _background(file: Mesh) -> str:
-    """What helps to make sense of any fault in the file."""
-    text = "".join(f"\n{note}" for note in file.notes)
-    if groups := file.describe_groups():
-        text += f"\nThe file's physical groups: {groups}."
-    return text
+def with_whole_boundary(file: Mesh, path: Path) -> Mesh:
+    """Each facet of the boundary is in a group. In gmsh's files that is left to their author."""
+    if is_surface(file):
+        return repaired(file)
+    has_groups = any(group[0] == file.dimension - 1 for group in file.groups)
+    return file if is_gmsh(path) and has_groups else with_named_boundary(file)
 
 
-def _roles(boundaries: Boundaries) -> Roles:
-    return Roles((boundaries.inlet,), boundaries.wall, boundaries.outlets, boundaries.symmetry)
-
-
-def _from_file(file: Mesh, geometry: Geometry) -> Vessel:
-    _check_has_groups(file)
-    shape, elements = select_cells(file)
-    counts = Counts.of(shape, elements[:, : len(shape.corners)])
-    _check_size(counts, geometry.refine, str(geometry.file))
-    mesh, numbering = build_mesh(file, shape, elements)
-    boundaries = find_boundaries(file, mesh, numbering, _roles(geometry.boundaries))
-
-    facets = [boundary.facets for boundary in boundaries]
-    for _ in range(geometry.refine):
-        mesh, facets = mesh.refined(facets)
-    if geometry.refine:
-        check_cells(mesh)
-    pairs = list(zip(boundaries, facets, strict=True))
-
-    def named(role: str) -> dict[str, np.ndarray]:
-        return {boundary.name: rows for boundary, rows in pairs if boundary.role == role}
-
-    def normal_to(axis: int) -> np.ndarray:
-        return np.concatenate([rows for boundary, rows in pairs if boundary.axis == axis])
-
-    axes = sorted({boundary.axis for boundary in boundaries if boundary.role == "symmetry"})
-    straight_nodes, curved_nodes = mesh.curved_nodes()
-    return Vessel(
-        cell_type=cast(CellType, shape.name),
-        vertices=geometry.scale * mesh.vertices(),
-        cells=mesh.cells,
-        inlets=named("inlet"),
-        walls=named("wall"),
-        outlets=named("outlets"),
-        symmetry={axis: normal_to(axis) for axis in axes},
-        straight_nodes=geometry.scale * straight_nodes,
-        curved_nodes=geometry.scale * curved_nodes,
-    )
-
-
-def _check_has_groups(file: Mesh) -> None:
-    if any(block.groups for block in file.blocks):
-        return
-    if not file.blocks:
-        raise MeshError("it has no cells. Mesh it with `gmsh -2`, or `gmsh -3` in 3D.")
-    if file.names:
-        raise MeshError(
-            "no element is in a physical group, as happens when format 2.2 is saved with "
-            "Mesh.SaveAll. Save it without that option, or in format 4.1."
+def _from_mesh(file: Mesh, geometry: Geometry, stored: Vessel | None) -> Built:
+    assert geometry.file is not None
+    boundaries, size = geometry.boundaries, geometry.size
+    roles = Roles(boundaries.inlets, boundaries.wall, boundaries.outlets, boundaries.symmetry)
+    is_asked = (size, geometry.around, geometry.layers, geometry.extensions) != (None,) * 4
+    # gmsh saves a volume's faces alone when it has no group, which is not meant as a surface.
+    is_meshed = is_asked or (is_surface(file) and not is_gmsh(geometry.file))
+    if is_meshed or not is_surface(file):
+        file = with_whole_boundary(file, geometry.file)
+    source = file if is_meshed else None
+    if is_meshed and stored:
+        return Built(stored, source)
+    if is_meshed:
+        settings = MeshSettings(
+            size and size / geometry.scale,
+            geometry.around or (8 if size else 16),
+            2 if geometry.layers is None else geometry.layers,
+            geometry.extensions or 0,
         )
-    raise MeshError(
-        "it has no physical groups, so its boundaries cannot be told apart. Add them to the .geo "
-        'file, such as Physical Curve("inlet") = {1}; and likewise "wall" and "outlet", and '
-        'Physical Surface("fluid") = {1}; (in 3D, Surface and Volume). Then mesh it again.'
+        file = meshed(file, roles, settings)
+    sizes = (geometry.refine, geometry.scale)
+    vessel = vessel_from(
+        file, roles, *sizes, str(geometry.file), axisymmetric=geometry.axisymmetric
     )
-
-
-def _check_size(counts: Counts, refinements: int, source: str) -> None:
-    for _ in range(refinements):
-        counts = counts.refined()
-    if counts.unknowns > MAX_UNKNOWNS:
-        advice = "Lower geometry.refine or use fewer cells" if refinements else "Use fewer cells"
-        raise InputError(
-            f"{source}: the mesh would have {counts.unknowns:,} unknowns, and the limit is "
-            f"{MAX_UNKNOWNS:,}. {advice}."
-        )
+    return Built(vessel, source)

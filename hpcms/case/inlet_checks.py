@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcms.case.inflows import Feed
 from hpcms.case.schema import Case
 from hpcms.errors import Fault
 from hpcms.mesh.cells import describe_point
@@ -34,23 +35,23 @@ class Piece:
 
 
 class InletSurvey:
-    """Raises `Fault` if the inlet cannot be used at all."""
+    """Of a vessel's only inlet. Raises `Fault` if that cannot be used at all."""
 
-    def __init__(self, case: Case, vessel: Vessel) -> None:
-        self._case, self._vessel = case, vessel
-        self._name = f'the inlet "{case.geometry.boundaries.inlet}"'
-        self._inlet = inlet = Inlet(vessel, _checked_direction(case, vessel))
+    def __init__(self, case: Case, vessel: Vessel, feed: Feed) -> None:
+        self._case, self._vessel, self._feed = case, vessel, feed
+        self._name = f'the inlet "{next(iter(vessel.inlets))}"'
+        self._inlet = inlet = Inlet(vessel, _checked_direction(feed, vessel))
         self._placed = placed = inlet.at(inlet.reference)
         self._areas = inlet.by_piece(placed.weights())
         moments = inlet.by_piece(placed.weights()[:, None] * inlet.reference)
         self._centres = moments / self._areas[:, None]
         self._require_passage()
-        self._speeds = inlet.speeds(placed, case.inflow.profile, 1.0).real
+        self._speeds = inlet.speeds(placed, feed.keys.profile, 1.0).real
         shares = inlet.by_piece(self._speeds * inlet.flow_weights(placed))
         columns = (self._centres.tolist(), self._areas.tolist(), shares.tolist())
         self.pieces = [Piece(*row) for row in zip(*columns, strict=True)]
 
-    def warnings(self, period: float) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if len(self.pieces) > 1:
             shares = ", ".join(f"{p.share:.0%} at {describe_point(p.centre)}" for p in self.pieces)
             yield (
@@ -61,10 +62,10 @@ class InletSurvey:
             subject = f"{self._name} at {describe_point(centre)}"
             if obliquity := self._obliquity(index):
                 yield f"{subject} {obliquity}"
-            if fault := self._coarseness(index, period):
+            if fault := self._coarseness(index, self._feed.waveform.period):
                 finer = "geometry.refine" if self._case.geometry.file else "geometry.cells"
                 yield (
-                    f"{subject} is too coarse to carry a {self._case.inflow.profile} profile: "
+                    f"{subject} is too coarse to carry a {self._feed.keys.profile} profile: "
                     f"{fault}. Use smaller cells there, or raise {finer}"
                 )
 
@@ -81,7 +82,8 @@ class InletSurvey:
                 )
                 raise Fault(key, message, "geometry.file")
             if frontal[index] < LEAST_FRONTAL_SHARE_ASLANT * area:
-                raise Fault("inflow.direction", f"does not point into the vessel through {subject}")
+                key = f"{self._feed.section}.direction"
+                raise Fault(key, f"does not point into the vessel through {subject}")
             if not inlet.is_free[inlet.piece == index].any():
                 message = (
                     f"{subject} has all its nodes on the wall, so no flow can enter. Use smaller "
@@ -90,7 +92,7 @@ class InletSurvey:
                 raise Fault(key, message, "geometry.file")
 
     def _obliquity(self, index: int) -> str | None:
-        if self._case.inflow.direction is not None or not self._case.geometry.file:
+        if self._feed.keys.direction is not None or not self._case.geometry.file:
             return None
         normal = self._inlet.directions(self._placed)[self._inlet.piece == index][0]
         if (axis := self._axis(index, normal)) is None:
@@ -102,7 +104,8 @@ class InletSurvey:
         along = ", ".join(f"{component:g}" for component in axis.round(3) + 0.0)
         return (
             f"is oblique: the inflow follows its normal, {degrees:.0f} degrees off the vessel's "
-            f"axis. Set inflow.direction to [{along}], or cut the vessel at right angles"
+            f"axis. Set {self._feed.section}.direction to [{along}], or cut the vessel at right "
+            "angles"
         )
 
     def _axis(self, index: int, normal: np.ndarray) -> np.ndarray | None:
@@ -126,7 +129,7 @@ class InletSurvey:
         return np.linalg.eigh(spread)[1][:, 0]
 
     def _coarseness(self, index: int, period: float) -> str | None:
-        inlet, inflow = self._inlet, self._case.inflow
+        inlet, inflow = self._inlet, self._feed.keys
         inside = inlet.is_free & (inlet.piece == index)
         if not inside[: inlet.vertex_count].any():
             return "it is one facet wide"
@@ -150,12 +153,12 @@ class InletSurvey:
         return float(np.median(shortest[np.isfinite(shortest)]))
 
 
-def _checked_direction(case: Case, vessel: Vessel) -> tuple[float, ...] | None:
-    direction = case.inflow.direction
+def _checked_direction(feed: Feed, vessel: Vessel) -> tuple[float, ...] | None:
+    direction = feed.keys.direction
     if direction is None:
         return None
     if len(direction) != vessel.dimension or not any(direction):
         message = f"the vessel is {vessel.dimension}D; give that many components, not all zero"
-        raise Fault("inflow.direction", message)
+        raise Fault(f"{feed.section}.direction", message)
     largest = max(map(abs, direction))
     return tuple(component / largest for component in direction)

@@ -1,7 +1,5 @@
 """From a case file to a problem that is ready to be solved."""
 
-import hashlib
-import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,36 +8,40 @@ from functools import reduce
 from operator import getitem
 from pathlib import Path
 
-import numpy as np
-
 from hpcms.case import checks
-from hpcms.case.geometry import build_vessel
-from hpcms.case.inlet_checks import InletSurvey
+from hpcms.case.digests import GENERATED_MESH, vessel_digests
+from hpcms.case.geometry import Built, build_vessel
+from hpcms.case.inflows import Feed, read_feeds, total_flow
+from hpcms.case.inlet_checks import InletSurvey, Piece
 from hpcms.case.origins import Origins
 from hpcms.case.plausibility import find_warnings
 from hpcms.case.problem import Problem
-from hpcms.case.schema import Case, Geometry, Inflow
+from hpcms.case.schema import Case
 from hpcms.case.sources import Source, gather
 from hpcms.case.validation import validate
+from hpcms.case.windkessels import read_rcrt
 from hpcms.core.exchange import Parameters
 from hpcms.errors import Fault, InputError
 from hpcms.mesh.locked_cells import without_locked_cells
-from hpcms.mesh.measures import inlet_area, inlet_diameter
+from hpcms.mesh.measures import inlet_diameter
 from hpcms.mesh.vessel import Vessel
 from hpcms.version import REVISION
-from hpcms.waveforms.curves import Constant, Pulse, Waveform
-from hpcms.waveforms.recording import Reading, interpret
-from hpcms.waveforms.table import read_table
 
 
-def load(source: Source, overrides: Sequence[str] = (), revision: int = REVISION) -> Problem:
+def load(
+    source: Source,
+    overrides: Sequence[str] = (),
+    revision: int = REVISION,
+    stored: Vessel | None = None,
+) -> Problem:
     """Reads and checks a case file or mapping, with overrides such as "micro.steps=80".
 
     Paths in a file start from its directory, all others from the working directory. An earlier
-    `revision` is for continuing a run that began with it. Raises InputError.
+    `revision`, and a `stored` mesh, are for continuing a run that began with them. Raises InputError.
     """
     with _validated(source, overrides) as case:
-        return _build(case, revision)
+        checks.check_keys(case)
+        return _build(case, revision, _vessel(case, revision, stored))
 
 
 def varied(problem: Problem, parameters: Parameters) -> Problem:
@@ -51,9 +53,15 @@ def varied(problem: Problem, parameters: Parameters) -> Problem:
     values["output"]["phases"] = min(values["output"]["phases"], values["micro"]["steps"])
     try:
         case = validate(values)
-        if (case.geometry, case.inflow) == (problem.case.geometry, problem.case.inflow):
+        if case.geometry != problem.case.geometry:
+            return _build(case, problem.revision, _vessel(case, problem.revision))
+        if (case.inflow, case.inlets) == (problem.case.inflow, problem.case.inlets):
             return replace(problem, case=case)
-        return _build(case, problem.revision)
+        other = _build(case, problem.revision, problem.vessel and Built(problem.vessel))
+        of_mesh = {
+            k: v for k, v in problem.digests.items() if k in ("geometry.file", GENERATED_MESH)
+        }
+        return replace(other, digests=other.digests | of_mesh)
     except Fault as fault:
         raise Origins("").explain(fault) from None
 
@@ -72,77 +80,61 @@ def _validated(source: Source, overrides: Sequence[str]) -> Iterator[Case]:
         raise origins.explain(fault) from None
 
 
-def _build(case: Case, revision: int) -> Problem:
-    checks.check_keys(case)
-    vessel, inlet, digests = None, None, {}
-    if case.fast_model.vessel:
-        vessel = _vessel(case.geometry)
-        if revision > 1:
-            vessel = without_locked_cells(vessel)
+def _build(case: Case, revision: int, built: Built | None) -> Problem:
+    vessel, digests, warnings = built and built.vessel, {}, []
+    if built and case.geometry.file:
+        digests |= vessel_digests(*built)
+    if vessel:
         checks.check_against_vessel(case, vessel)
-        inlet = InletSurvey(case, vessel)
-        if case.geometry.file:
-            digests["geometry.file"] = _vessel_digest(vessel)
-
-    waveform: Waveform
-    if case.inflow.file:
-        try:
-            table = read_table(case.inflow.file)
-        except InputError as error:
-            raise Fault("inflow.file", str(error)) from None
-        recording = interpret(table, _reading(case.inflow), revision)
-        waveform, notes, warnings = recording.waveform, recording.notes, recording.warnings
-        digests["inflow.file"] = _digest(table.times, table.flows)
-        if recording.waveform.is_bounded:
-            digests["the waveform's interpolation"] = "bounded"
-    else:
-        waveform, notes, warnings = _formula(case.inflow, vessel), (), ()
+        if case.windkessels and case.windkessels.file:
+            outlets = read_rcrt(case.windkessels.file, list(vessel.outlets))
+            case = case.model_copy(update={"outlets": outlets, "windkessels": None})
+    feeds = read_feeds(case, vessel, revision)
+    waveform = total_flow(case, vessel, feeds)
+    for feed in feeds.values():
+        digests |= feed.digests
+        warnings += feed.warnings
+    if vessel and case.windkessels:
+        checks.check_tuning(case, vessel, feeds, waveform)
 
     is_default = case.micro.grad_div is None
-    case = _fill_defaults(case, vessel, waveform, revision)
+    case = _fill_defaults(case, vessel, feeds, revision)
     checks.check_against_period(case)
-    warnings += tuple(find_warnings(case, vessel, waveform))
-    problem = Problem(case, vessel, waveform, warnings, digests, notes, revision)
-    if inlet is None:
-        return problem
-    warnings += tuple(inlet.warnings(waveform.period))
-    return replace(
-        problem, warnings=warnings, inlet_pieces=tuple(inlet.pieces), is_grad_div_default=is_default
+    warnings += find_warnings(case, vessel, waveform)
+    pieces: list[Piece] = []
+    for name, feed in feeds.items():
+        if vessel and feed.keys.pressure is None:
+            survey = InletSurvey(case, vessel.with_inlet(name), feed)
+            warnings += survey.warnings()
+            pieces += survey.pieces if len(survey.pieces) > 1 else []
+    unique = tuple(dict.fromkeys(warnings))
+    return Problem(
+        case, vessel, waveform, feeds, unique, digests, revision, tuple(pieces), is_default
     )
 
 
-def _vessel(geometry: Geometry) -> Vessel:
+def _vessel(case: Case, revision: int, stored: Vessel | None = None) -> Built | None:
+    if not case.fast_model.vessel:
+        return None
     try:
-        return build_vessel(geometry)
+        built = build_vessel(case.geometry, stored)
     except InputError as error:
-        key = "geometry.file" if geometry.file else "geometry.cells"
+        key = "geometry.file" if case.geometry.file else "geometry.cells"
         named = re.findall(r"\bgeometry(?:\.[a-z_]+)+", str(error))
         raise Fault(key, str(error).removeprefix(f"{key}: "), *named) from None
+    return built._replace(vessel=without_locked_cells(built.vessel)) if revision > 1 else built
 
 
-def _reading(inflow: Inflow) -> Reading:
-    is_stated = "period" in inflow.model_fields_set
-    return Reading(inflow.period, is_stated, inflow.time_scale, inflow.scale, inflow.mean_flow)
-
-
-def _formula(inflow: Inflow, vessel: Vessel | None) -> Waveform:
-    peak_flow = inflow.peak
-    if vessel is not None:
-        is_plane = vessel.dimension == 2 and not vessel.axisymmetric
-        peak_flow *= float(inlet_area(vessel)) * (2 / 3 if is_plane else 1 / 2)
-    if not 0 < peak_flow < math.inf:
-        raise Fault("inflow.peak", f"gives a flow of {peak_flow:g}; check the units", "geometry")
-    if inflow.shape == "constant":
-        return Constant(inflow.period, inflow.mean_flow or peak_flow)
-    return Pulse(inflow.period, inflow.mean_flow or peak_flow / 2)
-
-
-def _fill_defaults(case: Case, vessel: Vessel | None, waveform: Waveform, revision: int) -> Case:
-    backflow = "consistent" if revision > 1 else 0.5
+def _fill_defaults(
+    case: Case, vessel: Vessel | None, feeds: dict[str, Feed], revision: int
+) -> Case:
+    needs_backflow = case.geometry.file or any(
+        feed.keys.file or feed.keys.pressure is not None for feed in feeds.values()
+    )
     defaults: dict[str, dict[str, object]] = {
         "micro": {
             "grad_div": 2.5 * case.fluid.kinematic_viscosity,
-            "backflow": backflow if case.geometry.file or case.inflow.file else 0.0,
+            "backflow": ("consistent" if revision > 1 else 0.5) if needs_backflow else 0.0,
         },
         "macro": {
             "tolerance": case.controller.tolerance,
@@ -153,19 +145,7 @@ def _fill_defaults(case: Case, vessel: Vessel | None, waveform: Waveform, revisi
     values = case.model_dump()
     for section, keys in defaults.items():
         values[section] |= {name: keys[name] for name in keys if values[section][name] is None}
-    values["inflow"]["period"] = waveform.period
+    values["inlets"] = {name: feeds[name].keys.model_dump() for name in case.inlets}
+    for inflow in (values["inflow"], *values["inlets"].values()):
+        inflow["period"] = next(iter(feeds.values())).waveform.period
     return validate(values)
-
-
-def _vessel_digest(vessel: Vessel) -> str:
-    boundaries = [*vessel.walls.values(), *vessel.outlets.values(), *vessel.symmetry.values()]
-    return _digest(vessel.vertices, vessel.cells, vessel.curved_nodes, vessel.inlet, *boundaries)
-
-
-def _digest(*arrays: np.ndarray) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(repr(array.shape).encode())
-        # Adding zero turns -0.0 into 0.0.
-        digest.update((array + 0.0).astype("<f8").tobytes())
-    return digest.hexdigest()

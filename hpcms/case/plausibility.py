@@ -46,12 +46,16 @@ def find_warnings(case: Case, vessel: Vessel | None, waveform: Waveform) -> Iter
 def _idle_keys(case: Case) -> Iterator[str]:
     """Keys that were changed from their defaults, but that another key makes void."""
     kind, inflow = case.geometry.kind, case.inflow
-    mesh_keys, built_in_keys = ["scale", "boundaries"], ["cells", "grading", "extent", "radius"]
+    mesh_keys = ["scale", "boundaries", "region", "axisymmetric"]
+    mesh_keys += ["size", "around", "layers", "extensions"]
+    built_in_keys = ["cells", "grading", "extent", "radius"]
     idle = [
         ("geometry", name, f"`geometry.kind: {kind}`")
         for name in (built_in_keys if kind == "mesh" else mesh_keys)
     ]
-    if inflow.file:
+    if inflow.pressure is not None:
+        idle += [("inflow", name, "inflow.pressure") for name in ("shape", "peak", "profile")]
+    elif inflow.file:
         idle += [("inflow", name, "inflow.file") for name in ("shape", "peak")]
     elif inflow.mean_flow:
         idle += [("inflow", "peak", "inflow.mean_flow")]

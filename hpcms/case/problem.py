@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from hpcms.case.inflows import Feed
 from hpcms.case.inlet_checks import Piece
 from hpcms.case.schema import Case
 from hpcms.mesh.vessel import Vessel
@@ -18,11 +19,12 @@ class Problem:
     vessel: Vessel | None
     """None for the ODE model."""
     waveform: Waveform
+    """The flow through all inlets; an estimate if pressures drive it."""
+    feeds: dict[str, Feed]
     warnings: tuple[str, ...]
     digests: dict[str, str]
-    """SHA-256 of what was understood from "geometry.file" and "inflow.file", if given."""
-    waveform_notes: tuple[str, ...] = ()
-    """How the waveform file was read."""
+    """SHA-256 of what was understood from each file, by its key."""
     revision: int = REVISION
     inlet_pieces: tuple[Piece, ...] = ()
+    """Of the inlets that have several."""
     is_grad_div_default: bool = False

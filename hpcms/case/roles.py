@@ -42,7 +42,7 @@ def values_from(case: BaseModel, role: Role) -> dict[str, Any]:
         section = {}
         for name, value in values.items():
             key = prefix + name
-            if not value and ADDED in _marks(type(case), key):
+            if _is_empty(value) and ADDED in _marks(type(case), key):
                 continue
             if isinstance(value, dict) and value:
                 if inner := kept(value, f"{key}."):
@@ -62,6 +62,10 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or value is False or value == {}
 
 
 def _marks(section: Any, key: str) -> list[Any]:

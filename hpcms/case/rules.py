@@ -42,6 +42,10 @@ class Rule:
         return self.types <= {"string", "path", "null"}
 
     @property
+    def is_one_or_list(self) -> bool:
+        return "array" in self.types and bool(self.types - {"array", "null"})
+
+    @property
     def choices(self) -> list[str]:
         return [choice for option in self.options for choice in _choices(option)]
 
@@ -63,7 +67,8 @@ class Rule:
     @property
     def item(self) -> "Rule":
         """The rule for a list's items."""
-        return Rule(self.options[0].get("items") or self.options[0]["prefixItems"][0])
+        (array,) = (option for option in self.options if _type(option) == "array")
+        return Rule(array.get("items") or array["prefixItems"][0])
 
     @property
     def length(self) -> int | None:
@@ -82,6 +87,8 @@ class Rule:
 
     def in_words(self) -> str:
         if "array" in self.types:
+            if self.is_one_or_list:
+                return f"{self.item.in_words()}, or a list of those"
             count = f" of {self.length}" if self.length else ""
             return f"a list{count}, each {self.item.in_words()}"
         words = [word for option in self.options for word in _words(option)]

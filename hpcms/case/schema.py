@@ -46,8 +46,8 @@ class Bump(Section):
 class Boundaries(Section):
     """The mesh's groups, by role."""
 
-    inlet: Tag = "inlet"
-    """The physical group, by name or number, through which the inflow enters."""
+    inlet: Tag | tuple[Tag, ...] = "inlet"
+    """The group, by name or number, through which blood enters; or a list of them."""
     wall: tuple[Tag, ...] = ("wall",)
     """The groups with no slip."""
     outlets: tuple[Tag, ...] = ("outlet",)
@@ -55,12 +55,16 @@ class Boundaries(Section):
     symmetry: tuple[Tag, ...] = ()
     """Planes of symmetry, each normal to a coordinate axis."""
 
+    @property
+    def inlets(self) -> tuple[Tag, ...]:
+        return self.inlet if isinstance(self.inlet, tuple) else (self.inlet,)
+
 
 class Geometry(Section):
     """The vessel."""
 
     kind: Literal["channel", "pipe", "mesh"] = "channel"
-    """Half of a plane channel, an axisymmetric pipe, or a gmsh file."""
+    """Half of a plane channel, an axisymmetric pipe, or a file."""
     cells: tuple[Count, Count] = (40, 8)
     """Cells along and across the channel or pipe."""
     grading: Annotated[float, Field(ge=0, le=5)] = 2.0
@@ -72,13 +76,25 @@ class Geometry(Section):
     bump: Bump = Bump()
     """The shape in which the wall grows under the scalar law."""
     file: Annotated[Path | None, Role.LABEL] = None
-    """The gmsh file, for `kind: mesh`."""
+    """For `kind: mesh`: a volume mesh, a surface, or a solver's mesh folder."""
     scale: Positive = 1.0
     """The factor that turns the mesh file's lengths into the case's."""
     refine: Annotated[int, Field(ge=0, le=8)] = 0
     """How many times to halve every cell."""
+    size: Annotated[Positive | None, ADDED] = None
+    """Mesh, or mesh again, with cells no larger than this. Default: they follow the radius."""
+    around: Annotated[Annotated[float, Field(ge=5, le=200)] | None, ADDED] = None
+    """A new mesh's fewest facets around the vessel. Default: 16, or 8 beside `size`."""
+    layers: Annotated[Annotated[int, Field(ge=0, le=8)] | None, ADDED] = None
+    """A new mesh's layers of thin cells along the wall. Default: 2."""
+    extensions: Annotated[Annotated[float, Field(gt=0, le=50)] | None, ADDED] = None
+    """Lengthens each end of a new mesh by this many of its diameters."""
+    region: Annotated[Tag | None, ADDED] = None
+    """The group of cells that is the fluid. Default: all, or the one within a solid wall."""
+    axisymmetric: Annotated[bool, ADDED] = False
+    """Turns a 2D file about the axis y = 0."""
     boundaries: Boundaries = Boundaries()
-    """The role of each physical group of the mesh file."""
+    """The role of each group of the file."""
 
 
 class CarreauYasuda(Section):
@@ -108,14 +124,14 @@ class Fluid(Section):
 class Inflow(Section):
     """What enters the vessel."""
 
-    shape: Literal["pulse", "constant"] = "pulse"
-    """Without a file: sin(pi t / period)^2, or a steady flow."""
+    shape: Literal["pulse", "constant", "arterial"] = "pulse"
+    """Without a file: sin(pi t / period)^2, a steady flow, or a beat like a carotid's."""
     peak: Positive = 25.0
     """Without a file: the largest centre-line speed of a parabolic profile with this flow."""
     period: Positive = 1.0
     """Without a file: the length of a heartbeat."""
     file: Annotated[Path | None, Role.LABEL] = None
-    """A waveform: a column of times and a column of flows, over one heartbeat."""
+    """A waveform over one heartbeat: times and flows, or Fourier coefficients."""
     mean_flow: Positive | None = None
     """Scales the waveform to this mean flow through the computed inlet."""
     scale: Positive | None = None
@@ -126,6 +142,8 @@ class Inflow(Section):
     """How the flow is spread over the inlet."""
     direction: Annotated[tuple[float, ...] | None, ADDED] = None
     """The direction in which the blood enters. Default: normal to the inlet."""
+    pressure: Annotated[float | Path | None, ADDED] = None
+    """Drives the flow by this pressure instead, or by a waveform file of pressures."""
 
 
 class Outlet(Section):
@@ -139,6 +157,32 @@ class Outlet(Section):
     """The Windkessel's resistance behind the capacitance."""
     distal_pressure: float = 0.0
     """The pressure into which the outlet drains."""
+
+
+class Windkessels(Section):
+    """Makes every outlet a Windkessel: from blood pressures, or from a file."""
+
+    systolic: Positive = 120.0
+    """The highest pressure at the inlet, in mmHg."""
+    diastolic: Positive = 80.0
+    """The lowest pressure at the inlet, in mmHg."""
+    shares: dict[str, Positive] = {}
+    """Outlets' shares of the mean flow. Those not listed divide the rest by Murray's law."""
+    mmhg: Positive = 1333.22
+    """One mmHg in the case's units; the default suits cm, g and s."""
+    file: Annotated[Path | None, Role.LABEL] = None
+    """SimVascular's `rcrt.dat`, instead of the other keys."""
+
+
+class Probe(Section):
+    """A point, or with `end` a line."""
+
+    at: tuple[float, ...] = ()
+    """The point's coordinates, or those of the line's start."""
+    end: tuple[float, ...] | None = None
+    """The line's end."""
+    points: Annotated[int, Field(ge=2, le=10_000)] = 51
+    """How many evenly spaced points the line has."""
 
 
 class Growth(Section):
@@ -266,6 +310,8 @@ class Output(Section):
     """Write fields and wall indices at every nth macro step and at the last; 0 for never."""
     phases: Count = 1
     """Snapshots per written cycle, evenly spaced from peak inflow."""
+    probes: dict[str, Probe] = {}
+    """Where to sample velocity and pressure over each written cycle, by name."""
     report: bool = True
     """Whether the run ends by drawing `report.html`."""
     units: Units = Units()
@@ -282,8 +328,11 @@ class Case(Section):
     geometry: Geometry = Geometry()
     fluid: Fluid = Fluid()
     inflow: Inflow = Inflow()
+    inlets: Annotated[dict[str, Inflow], ADDED] = {}
+    """By inlet name or number, keys that differ from those of `inflow`."""
     outlets: dict[str, Outlet] = {}
     """Conditions by outlet name or number. Outlets that are not listed are do-nothing."""
+    windkessels: Annotated[Windkessels | None, ADDED] = None
     growth: Growth = Growth()
     micro: Micro = Micro()
     macro: Annotated[Macro, Role.SLOW] = Macro()

@@ -47,9 +47,9 @@ def _normalise(value: Any, rule: Rule, key: Key, directory: Path) -> Any:
         return None
     if "object" in rule.types:
         return _section({} if value is None else value, rule, key, directory)
-    if "array" in rule.types:
+    if "array" in rule.types and (isinstance(value, list | tuple) or not rule.is_one_or_list):
         return _list(value, rule, key, directory)
-    if "path" in rule.types:
+    if "path" in rule.types and not ("number" in rule.types and isinstance(value, int | float)):
         return _path(value, rule, key, directory)
     # Pydantic would take true for 1.
     is_stray_boolean = isinstance(value, bool) and "boolean" not in rule.types

@@ -1,10 +1,14 @@
-"""`init`, which writes a case to start from."""
+"""`init`, which writes a case to start from: the default one, or one for a user's vessel."""
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hpcms.cli.arguments import Commands
 from hpcms.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcms.case.guessing import Findings
 
 
 def add(commands: Commands) -> None:
@@ -12,16 +16,64 @@ def add(commands: Commands) -> None:
     parser.set_defaults(action=_init)
     parser.add_argument("file", nargs="?", type=Path, default=Path("case.yaml"))
     parser.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
+    parser.add_argument(
+        "--from", dest="source", type=Path, metavar="PATH", help="a surface, a mesh or its folder"
+    )
+    parser.add_argument(
+        "--inlet", action="append", default=[], metavar="NAME", help="instead of the guess"
+    )
+    parser.add_argument("--unit", choices=("m", "cm", "mm", "um"), help="instead of the guess")
 
 
 def _init(arguments: argparse.Namespace) -> None:
     from hpcms.case import template
 
+    file, launcher = arguments.file, ""
+    if file.exists() and not arguments.overwrite:
+        raise InputError(f"{file} exists. Name another file or add --overwrite")
+    if arguments.source:
+        _from_vessel(arguments)
+        launcher = "mpirun -n 2 "
+    elif arguments.inlet or arguments.unit:
+        raise InputError("--inlet and --unit describe a vessel; name it with --from")
+    else:
+        _write(file, template().encode())
+    print(f"wrote {file}; run it with: {launcher}python -m hpcms {file}")
+
+
+def _from_vessel(arguments: argparse.Namespace) -> None:
+    from hpcms.case.guessing import examine
+    from hpcms.case.starting import starting_case
+    from hpcms.mesh.measures import count_unknowns
+    from hpcms.report.openings_chart import draw_openings
+
+    found = examine(arguments.source, arguments.inlet, arguments.unit)
+    picture = arguments.file.with_name(f"{arguments.file.stem}-openings.png")
+    _write(picture, draw_openings(found))
+    print(*_table(found), *(f"guessed: {guess}" for guess in found.guesses), sep="\n")
+    print(f"wrote {picture}", flush=True)
+    text, problem = starting_case(arguments.source, arguments.file, found)
+    for warning in problem.warnings:
+        print(f"warning: {warning}")
+    assert problem.vessel is not None
+    print(f"the mesh has {count_unknowns(problem.vessel):,} unknowns")
+    _write(arguments.file, text.encode())
+
+
+def _table(found: "Findings") -> list[str]:
+    from hpcms.mesh.cells import describe_point
+
+    area = f"area [{found.unit}^2]" if found.dimension == 3 else f"length [{found.unit}]"
+    rows = [("name", "role", area, f"centre [{found.unit}]")]
+    for role, patch in found.roles():
+        centre = describe_point(patch.centre[: found.dimension])
+        rows.append((str(patch.tag), role, f"{patch.area:.4g}", centre))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _write(path: Path, content: bytes) -> None:
     try:
-        with arguments.file.open("w" if arguments.overwrite else "x", encoding="utf-8") as file:
-            file.write(template())
-    except FileExistsError:
-        raise InputError(f"{arguments.file} exists. Name another file or add --overwrite") from None
+        path.write_bytes(content)
     except OSError as error:
-        raise InputError(f"cannot write {arguments.file}: {error.strerror}") from None
-    print(f"wrote {arguments.file}; run it with: python -m hpcms {arguments.file}")
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

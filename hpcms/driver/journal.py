@@ -10,6 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 from hpcms.case import Problem
+from hpcms.case.digests import GENERATED_MESH
 from hpcms.core import timing
 from hpcms.core.exchange import Progress
 from hpcms.driver.console import Console
@@ -19,6 +20,7 @@ from hpcms.mesh.measures import count_unknowns
 from hpcms.parallel.layout import Layout
 from hpcms.report import write_report
 from hpcms.results.directory import OutputDirectory
+from hpcms.results.mesh_file import write_vessel
 from hpcms.results.record import Record, Step, WallShape
 from hpcms.results.resuming import is_blank, require_resumable
 from hpcms.version import VERSION
@@ -50,6 +52,8 @@ class RunJournal:
             self.say(f"resuming at t = {record.steps[-1].time:.8g}")
         else:
             record = Record({}, identity, [Step(0.0, law.initial)])
+            if problem.vessel and GENERATED_MESH in identity:
+                write_vessel(self._directory.path, problem.vessel)
             if wall := law.wall:
                 vertices = slice(wall.vertex_count)
                 record.wall = WallShape(

@@ -91,6 +91,7 @@ class Worker:
             if role_of(Case, key) is Role.PHYSICS and key != "micro.tolerance"
         }
         if self._model is None or (physics != self._physics and not self._is_built_for(physics)):
+            before = self._model and (self._built.vessel, self._model.orbit)
             self.close()
             with timing.SETUP:
                 self._built = problem = varied(self._problem, physics)
@@ -98,6 +99,11 @@ class Worker:
                 self._model = build(problem, self._comm, self._counter.begin_step)
             depth = size_up(problem, self._model.comm.size).kept_orbits
             self._predictor = Predictor(depth, partial(norm, self._model))
+            # Other outlets or another inflow leave the last orbit a better start than rest.
+            if before and before[0] is problem.vessel:
+                fits = before[1].shape == self._model.orbit.shape
+                if self._model.comm.allreduce(fits, MPI.LAND):
+                    self._model.orbit = before[1]
         self._physics = physics
         return self._model
 

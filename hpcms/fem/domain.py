@@ -1,6 +1,6 @@
 """A vessel as a distributed Firedrake mesh, with the Taylor-Hood spaces on it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 
 import firedrake as fd
@@ -23,16 +23,22 @@ QUADRATURE_DEGREE = 5
 class Domain:
     """Arrays of nodal values cover the quadratic nodes that this rank owns."""
 
-    def __init__(self, vessel: Vessel, comm: MPI.Intracomm) -> None:
+    def __init__(
+        self, vessel: Vessel, comm: MPI.Intracomm, pressure_inlets: Collection[str] = ()
+    ) -> None:
         compile_on_each_rank(comm, self)
         self.vessel = vessel
         self.comm = comm
         self.dimension = vessel.dimension
         self.facets: dict[int, np.ndarray] = {}
-        self.inlet = self._tag(vessel.inlet)
+        self.inlets = {name: self._tag(facets) for name, facets in vessel.inlets.items()}
         self.walls = {name: self._tag(facets) for name, facets in vessel.walls.items()}
         self.outlets = {name: self._tag(facets) for name, facets in vessel.outlets.items()}
         self.symmetry = {axis: self._tag(facets) for axis, facets in vessel.symmetry.items()}
+        self.flow_inlets = [tag for name, tag in self.inlets.items() if name not in pressure_inlets]
+        self.open = [*self.outlets.values(), *(self.inlets[name] for name in pressure_inlets)]
+        """The openings at which a pressure is given, and not the velocity."""
+        self.openings = self.inlets | self.outlets
 
         straight_mesh = self._straight_mesh()
         coordinates = fd.Function(fd.VectorFunctionSpace(straight_mesh, "CG", 2))

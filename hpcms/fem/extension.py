@@ -25,7 +25,7 @@ class ElasticExtension:
         self._trace = Trace(domain, wall)
         self._shape = domain.reference.shape
         form = _elasticity(domain, 1 / fd.sqrt(abs(JacobianDeterminant(domain.mesh))))
-        fixed = [domain.inlet, *domain.walls.values(), *domain.outlets.values()]
+        fixed = [*domain.openings.values(), *domain.walls.values()]
         self._free = ~domain.clamped(fixed).ravel()
         self._unconstrained = KeptMatrix(form)()
         self._x, self._load = self._unconstrained.createVecs()
@@ -52,7 +52,7 @@ class SprungExtension:
         self._shape = domain.reference.shape
         volume = abs(JacobianDeterminant(domain.mesh))
         first = fd.Function(fd.FunctionSpace(domain.mesh, "DG", 0)).interpolate(volume)
-        openings = [domain.inlet, *domain.outlets.values()]
+        openings = list(domain.openings.values())
         self._free = ~domain.clamped(openings)
         form = _elasticity(domain, first**2 / volume**3, bulk=1.0)
         self._matrix = KeptMatrix(form, domain.clamp(domain.velocity_space, openings))

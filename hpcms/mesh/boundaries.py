@@ -38,7 +38,7 @@ class Boundary(NamedTuple):
 
 
 def find_boundaries(
-    file: Mesh, mesh: QuadraticMesh, numbering: np.ndarray, roles: Roles
+    file: Mesh, mesh: QuadraticMesh, numbering: np.ndarray, roles: Roles, *, axisymmetric: bool
 ) -> list[Boundary]:
     """`numbering` takes the file's points to the mesh's vertices."""
     for role, noun in (("inlet", "inlet"), ("outlets", "outlet"), ("wall", "wall")):
@@ -46,11 +46,15 @@ def find_boundaries(
             raise MeshError(f"the case gives it no {noun}. Name one in geometry.boundaries.{role}.")
     surface = _Surface(file, mesh, numbering)
     boundaries = []
+    if axisymmetric and len(axis_rows := surface.claim_axis()):
+        boundaries.append(Boundary("symmetry", "axis", surface.facets[axis_rows], 1))
     for role in ("inlet", "wall", "outlets"):
         for tag in getattr(roles, role):
             boundaries.append(Boundary(role, str(tag), surface.facets[surface.claim(role, tag)]))
     for tag in roles.symmetry:
         rows = surface.claim("symmetry", tag)
+        if not len(rows):
+            continue
         axes = _normal_axes(surface.nodes(rows), tag)
         for axis in np.unique(axes).tolist():
             facets = surface.facets[rows[axes == axis]]
@@ -80,17 +84,30 @@ class _Surface:
         self._is_exterior = np.bincount(own)[own] == 1
         self._claims: dict[str, np.ndarray] = {}
         self._is_claimed = np.zeros(len(own), dtype=bool)
+        self._is_on_axis = np.zeros(len(own), dtype=bool)
+
+    def claim_axis(self) -> np.ndarray:
+        """The facets on y = 0, whatever groups they are in."""
+        heights = self._mesh.vertices()[:, -1]
+        slack = 1e-6 * np.ptp(heights)
+        if self._dimension != 1 or heights.min() < -slack:
+            raise MeshError(
+                "geometry.axisymmetric needs a 2D mesh in y >= 0, to turn it about y = 0."
+            )
+        self._is_on_axis = (heights[self.facets] <= slack).all(axis=1)
+        self._is_claimed |= self._is_on_axis
+        return np.flatnonzero(self._is_on_axis)
 
     def claim(self, role: str, tag: Tag) -> np.ndarray:
         """The rows of `facets` that belong to a physical group."""
         key = f"geometry.boundaries.{role}"
         subject = f'"{tag}" ({key})'
-        groups = self._groups(tag)
+        groups = self._file.find(tag, self._dimension)
         if not groups:
             kind = "Curve" if self._dimension == 1 else "Surface"
             raise MeshError(
                 f'it has no Physical {kind} "{tag}". Set {key} to the name or number of one '
-                "that it has, or add the group in gmsh."
+                "that it has, or let `init --from` find the roles."
             )
         rows = self._rows(groups)
         if len(rows) == 0:
@@ -105,6 +122,9 @@ class _Surface:
                 f"{subject} has facets in the interior: {self._where(inner)}. "
                 "Take them out of the group."
             )
+        rows = rows[~self._is_on_axis[rows]]
+        if not len(rows) and role != "symmetry":
+            raise MeshError(f"{subject} lies on the axis y = 0. Take it out of the case.")
         for other, other_rows in self._claims.items():
             if len(shared := np.intersect1d(rows, other_rows)):
                 raise MeshError(
@@ -143,13 +163,6 @@ class _Surface:
         )
         cells, sides = np.divmod(rows, len(shape.facets))
         return self._mesh.nodes[cells[:, np.newaxis], on_facet[sides]]
-
-    def _groups(self, tag: Tag) -> set[Group]:
-        """Groups of other dimensions may have the same name or number, and play no part."""
-        groups = [group for group in self._file.groups if group[0] == self._dimension]
-        named = {group for group in groups if self._file.names.get(group) == str(tag)}
-        numbered = {group for group in groups if str(group[1]) == str(tag)}
-        return (numbered or named) if isinstance(tag, int) else (named or numbered)
 
     def _rows(self, groups: set[Group]) -> np.ndarray:
         blocks = zip(self._blocks, self._block_rows, strict=True)

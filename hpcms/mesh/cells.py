@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from hpcms.mesh.mesh import Block, Mesh, MeshError
 from hpcms.mesh.quadratic import QuadraticMesh
 from hpcms.mesh.shapes import SHAPES, Shape, label_sets
+from hpcms.mesh.simplices import is_flat
 
 _ONLY_GROUPS_ARE_SAVED = (
     "gmsh saves only what is in a physical group: add one for the fluid, such as "
@@ -20,19 +21,14 @@ _ONLY_GROUPS_ARE_SAVED = (
 def select_cells(file: Mesh) -> tuple[Shape, np.ndarray]:
     """The elements of the highest dimension, as rows of the file's points."""
     blocks = _highest(file)
-    if not blocks or blocks[0].type.dimension < 2:
+    if not blocks:
+        raise MeshError("it has no cells. Mesh it with `gmsh -2`, or `gmsh -3` in 3D.")
+    if blocks[0].type.dimension < 2:
         raise MeshError("it has no cells. " + _ONLY_GROUPS_ARE_SAVED.format("Surface", 2))
-    types = sorted({block.type for block in blocks})
-    if len(types) > 1:
-        kinds = " and ".join(f"{kind.nodes}-node {kind.shape}s" for kind in types)
-        raise MeshError(
-            f"it mixes {kinds}. Use one kind of cell: remove Recombine, or set "
-            "Mesh.SubdivisionAlgorithm = 1 for quadrilaterals only."
-        )
     elements = np.concatenate([block.elements for block in blocks])
     # Format 2.2 repeats an element for each of its groups.
     _, first = np.unique(label_sets(elements), return_index=True)
-    return SHAPES[types[0].shape], elements[np.sort(first)]
+    return SHAPES[blocks[0].type.shape], elements[np.sort(first)]
 
 
 def without_ungrouped_cells(file: Mesh) -> Mesh | None:
@@ -65,7 +61,7 @@ def check_cells(mesh: QuadraticMesh) -> None:
         (straight, "degenerate (flat or not convex)", "Mesh again, with smaller cells there."),
         (mesh.nodes, "curved inside out", "Use smaller cells there or Mesh.HighOrderOptimize = 2."),
     ):
-        is_bad = ~(_least_jacobian(mesh.shape, nodes) > 0)
+        is_bad = ~(least_jacobian(mesh.shape, nodes) > 0)
         if is_bad.any():
             where = describe_places(mesh.corners[is_bad])
             raise MeshError(f"some cells are {fault}: {where}. {advice}")
@@ -79,24 +75,22 @@ def describe_places(corners: np.ndarray) -> str:
 
 def describe_point(point: ArrayLike) -> str:
     point = np.asarray(point)
-    cleaned = np.where(np.abs(point) > 1e-9 * np.abs(point).max(), point, 0)
+    cleaned = np.where(np.abs(point) > 1e-5 * np.abs(point).max(), point, 0)
     return f"({', '.join(f'{coordinate:.4g}' for coordinate in cleaned)})"
 
 
 def _highest(file: Mesh) -> list[Block]:
-    dimension = max((block.type.dimension for block in file.blocks), default=0)
-    return [block for block in file.blocks if block.type.dimension == dimension]
+    return [block for block in file.blocks if block.type.dimension == file.dimension]
 
 
-def _least_jacobian(shape: Shape, nodes: np.ndarray) -> np.ndarray:
+def least_jacobian(shape: Shape, nodes: np.ndarray) -> np.ndarray:
     """Over each cell's nodes, less what rounding could leave of a flat cell's."""
     least = np.min([np.linalg.det(shape.jacobian(nodes, at)) for at in shape.nodes], axis=0)
     return least - 1e-12 * np.ptp(nodes, axis=1).max(axis=1) ** shape.dimension
 
 
 def _check_plane(file: Mesh, points: np.ndarray) -> None:
-    extent = np.ptp(points, axis=0)
-    if extent[2] <= 1e-6 * extent.max():
+    if is_flat(points):
         return
     dimensions = [dimension for dimension, _ in file.groups]
     if 3 in dimensions or (1 not in dimensions and dimensions.count(2) > 1):

@@ -1,5 +1,7 @@
 """The sizes of a vessel that are needed before any solver is loaded."""
 
+import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,6 +42,20 @@ def inlet_diameter(vessel: Vessel) -> float:
         if vessel.dimension == 2:
             return float(area)
     return float(2 * np.sqrt(area / np.pi))
+
+
+def volume(vessel: Vessel) -> float:
+    """Of the straight-sided cells: an area in plane 2D, and all around an axis."""
+    shape, corners = SHAPES[vessel.cell_type], vessel.vertices[vessel.cells]
+    tangents = shape.jacobian(shape.straight_nodes(corners), shape.nodes.mean(axis=0))
+    sizes = np.linalg.det(tangents) / (math.factorial(shape.dimension) if shape.is_simplex else 1)
+    return float(
+        np.sum(sizes * (2 * np.pi * corners[..., 1].mean(1) if vessel.axisymmetric else 1))
+    )
+
+
+def opening_area(vessel: Vessel, facets: np.ndarray) -> float:
+    return inlet_area(replace(vessel, inlets={"": facets}))
 
 
 def _curve(vessel: Vessel, nodes: np.ndarray) -> np.ndarray:

@@ -45,6 +45,17 @@ class Mesh:
     def groups(self) -> list[Group]:
         return sorted(set(self.names).union(*(block.groups for block in self.blocks)))
 
+    @property
+    def dimension(self) -> int:
+        return max((block.type.dimension for block in self.blocks), default=0)
+
+    def find(self, tag: str | int, dimension: int) -> set[Group]:
+        """By name or number. Groups of other dimensions may have the same, and play no part."""
+        groups = [group for group in self.groups if group[0] == dimension]
+        named = {group for group in groups if self.names.get(group) == str(tag)}
+        numbered = {group for group in groups if str(group[1]) == str(tag)}
+        return (numbered or named) if isinstance(tag, int) else (named or numbered)
+
     def label(self, group: Group) -> str:
         return f'"{self.names[group]}" ({group[1]})' if group in self.names else str(group[1])
 

@@ -1,6 +1,6 @@
 """A vessel's mesh as plain arrays, whether built in or read from a file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -33,6 +33,10 @@ class Vessel:
     def inlet(self) -> np.ndarray:
         """The facets of all inlets."""
         return np.vstack(list(self.inlets.values()))
+
+    def with_inlet(self, name: str) -> "Vessel":
+        """As if it had only this one, for measuring it."""
+        return replace(self, inlets={name: self.inlets[name]})
 
     @property
     def dimension(self) -> int:

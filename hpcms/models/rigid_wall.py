@@ -12,11 +12,13 @@ import numpy as np
 from mpi4py import MPI
 
 from hpcms.case import Problem
+from hpcms.case.convection import convective_grad_div
 from hpcms.core import timing
 from hpcms.fem.assembly import KeptVector
 from hpcms.fem.deformation import Deformation
 from hpcms.fem.domain import Domain
 from hpcms.growth.wall import Wall
+from hpcms.mesh.measures import volume
 from hpcms.mesh.surface import coinciding
 from hpcms.models.protocol import FastModel
 from hpcms.models.resolution import coarse_cells_warning
@@ -51,7 +53,8 @@ class RigidWallModel(FastModel):
         self.comm = comm
         self.work: Counter[str] = Counter()
         self.times = np.linspace(0, problem.waveform.period, case.micro.steps + 1)
-        self.domain = domain = Domain(problem.vessel, comm)
+        driven = [name for name, feed in problem.feeds.items() if feed.keys.pressure is not None]
+        self.domain = domain = Domain(problem.vessel, comm, driven)
         self.equations = StepEquations(domain, problem, body_force)
         wall = Wall(problem.vessel, case)
         self.deformation = Deformation(domain, wall, case)
@@ -77,11 +80,11 @@ class RigidWallModel(FastModel):
         with timing.DEFORMATION:
             self._state = state
             self.deformation.move_to(state)
-            self.equations.inflow.follow_mesh()
-            self.equations.outlets.follow_mesh()
+            self.equations.follow_mesh()
             self.inverses.note_new_geometry()
             if not self.problem.case.controller.moving_mesh:
                 self.weights = self._norm_weights()
+                self._choose_grad_div()
 
     def advance(self, start: np.ndarray, tolerance: float, reduction: float) -> float:
         self._steady = None
@@ -89,6 +92,8 @@ class RigidWallModel(FastModel):
         goal = Goal(max(tolerance, ROUND_OFF * size), reduction)
         # Much of a difference between two cycles is swept on within a step. From rest it is not.
         carry = 0.5 if size else 1.0
+        if not size and self.domain.dimension == 3:
+            start = self._with_filled_windkessels(start)
         self._drift = start - self.orbit[0]
         self.orbit[0] = start
         return max(self._step(phase, goal, carry) for phase in range(len(self.times) - 1))
@@ -162,7 +167,7 @@ class RigidWallModel(FastModel):
 
     def write_snapshot(self, directory: Path) -> None:
         with timing.OUTPUT:
-            write_snapshot(directory, self._sample(), self.problem.case.output.phases)
+            write_snapshot(directory, self._sample(), self.problem.case.output)
 
     def warnings(self, *, examine: bool) -> dict[str, str]:
         found = {
@@ -189,6 +194,25 @@ class RigidWallModel(FastModel):
     def _other_shear(self) -> WallShear:
         return self._shear_on_wall(from_residual=not self.wall_shear.at_midpoints)
 
+    def _choose_grad_div(self) -> None:
+        """A wall that had to be smoothed has crushed its cells, and sped up the flow in them."""
+        problem, grad_div = self.problem, self.problem.case.micro.grad_div or 0.0
+        if self.deformation.warning and problem.is_grad_div_default:
+            assert problem.vessel is not None
+            narrowing = volume(problem.vessel) / self.comm.allreduce(self._mass_rows().sum())
+            grad_div = max(grad_div, narrowing * convective_grad_div(problem))
+            self.deformation.warning += f". From here on, grad-div is {grad_div:.2g} or so"
+        self.equations.forms.grad_div.assign(grad_div)
+
+    def _with_filled_windkessels(self, rest: np.ndarray) -> np.ndarray:
+        """Empty ones take many beats to fill, which is worth avoiding where beats are dear."""
+        equations, state = self.equations, rest.copy()
+        inflow, step = self.problem.waveform.flow(self.times), self.times[1]
+        equations.outlets.stored(state)[:] = equations.outlets.lumped_pressures(
+            inflow, equations.theta, step
+        )
+        return state
+
     def _sample(self) -> OrbitSample:
         return self._sampler.sample(self._state, self.orbit, self.wall_forces())
 
@@ -205,10 +229,10 @@ class RigidWallModel(FastModel):
     def _norm_weights(self) -> np.ndarray:
         """The mass matrix's diagonal, scaled so that a constant has its exact L2 norm."""
         domain, diagonal = self.domain, self._mass_diagonal()
-        volume, trace = self.comm.allreduce(np.array([self._mass_rows().sum(), diagonal.sum()]))
+        whole, trace = self.comm.allreduce(np.array([self._mass_rows().sum(), diagonal.sum()]))
         weights = np.zeros(self.equations.size)
-        weights[: domain.velocity_size] = diagonal * domain.dimension * volume / trace
-        self.equations.outlets.stored(weights)[:] = self.equations.outlets.norm_weights(volume)
+        weights[: domain.velocity_size] = diagonal * domain.dimension * whole / trace
+        self.equations.outlets.stored(weights)[:] = self.equations.outlets.norm_weights(whole)
         return weights
 
     def _level(self, phase: int) -> TimeLevel:

@@ -52,7 +52,10 @@ class Sampler:
 
         lift = fd.interpolate(fd.TrialFunction(domain.pressure_space), domain.scalar_space)
         self._to_nodes = fd.assemble(lift).petscmat
-        self._openings = {"inlet": domain.inlet, **domain.outlets}
+        # A single inlet's columns have the same names, whatever its group is called.
+        is_single = len(domain.inlets) == 1 and "inlet" not in domain.outlets | domain.walls
+        inlets = {"inlet" if is_single else name: tag for name, tag in domain.inlets.items()}
+        self._openings = inlets | domain.outlets
         self._boundaries = self._openings | domain.walls
         self._traces = {
             name: Trace(domain, Surface(domain.vessel, domain.facets[tag]))
@@ -103,7 +106,9 @@ class Sampler:
             pressure = np.array([trace.gather(nodal) for nodal in pressures])
             if name in self._openings:
                 flow = np.array([np.vdot(normals, trace.gather(domain.velocity(x))) for x in orbit])
-                signals[f"flow_{name}"] = (flow[1:] + flow[:-1]) / (-2 if name == "inlet" else 2)
+                signals[f"flow_{name}"] = (flow[1:] + flow[:-1]) / (
+                    2 if name in domain.outlets else -2
+                )
                 signals[f"pressure_{name}"] = pressure @ weights / weights.sum()
             force = pressure @ normals + viscous[name]
             if domain.vessel.axisymmetric:

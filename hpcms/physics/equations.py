@@ -25,14 +25,18 @@ class StepEquations:
         case = problem.case
         self.domain = domain
         self.forms = StepForms(domain, case, body_force)
-        self.inflow = Inflow(domain, problem)
-        self.outlets = Outlets(domain, case)
+        self.inflows = [
+            Inflow(domain, name, feed, case.fluid)
+            for name, feed in problem.feeds.items()
+            if feed.keys.pressure is None
+        ]
+        self.outlets = Outlets(domain, problem)
         self.theta = case.micro.theta
         self.step = problem.waveform.period / case.micro.steps
         self.layout = self.outlets.layout
         self.size = self.layout.size
 
-        no_slip = [domain.inlet, *domain.walls.values()]
+        no_slip = [*domain.flow_inlets, *domain.walls.values()]
         self.fixed = np.flatnonzero(domain.clamped(no_slip))
         """The entries of a state that boundary conditions prescribe."""
         self._form = self.forms.residual()
@@ -48,6 +52,7 @@ class StepEquations:
         self.forms.theta.assign(self.theta)
         self.forms.inverse_step.assign(1 / self.step)
         self.forms.start_time.assign(start)
+        self.outlets.begin(start, end, self.theta)
 
     def begin_steady(self, state: np.ndarray) -> None:
         """Pose the stationary equations instead, for their Jacobian at this state."""
@@ -55,12 +60,18 @@ class StepEquations:
         self.forms.theta.assign(1)
         self.forms.inverse_step.assign(0)
 
+    def follow_mesh(self) -> None:
+        for inflow in self.inflows:
+            inflow.follow_mesh()
+        self.outlets.follow_mesh()
+
     def constrain(self, state: np.ndarray, time: float) -> np.ndarray:
         """A copy of the state with the boundary values of this time."""
         state, moving = state.copy(), self.forms.mesh_velocity
         is_moving = isinstance(moving, fd.Function)
         state[self.fixed] = moving.dat.data_ro.ravel()[self.fixed] if is_moving else 0
-        self.inflow.impose(self.domain.velocity(state), time)
+        for inflow in self.inflows:
+            inflow.impose(self.domain.velocity(state), time)
         return state
 
     def residual(self, new: np.ndarray) -> np.ndarray:

@@ -59,12 +59,13 @@ class StepForms:
         domain, n = self.domain, self.domain.normal
         test = fd.TestFunction(domain.velocity_space)
         flux = self._weighted(lambda v: terms.viscous_flux(v, self._fluid, domain.radius))
-        neighbours = [domain.inlet, *(domain.symmetry.values() if domain.radius is None else ())]
-        return (
-            self._momentum(test)
-            + domain.integral(self._p * dot(n, test), over=[*domain.walls.values(), *neighbours])
-            - domain.integral(dot(flux * n, test), over=neighbours)
-        )
+        neighbours = [
+            *domain.flow_inlets,
+            *(domain.symmetry.values() if domain.radius is None else ()),
+        ]
+        pressure = domain.integral(self._p * dot(n, test), [*domain.walls.values(), *neighbours])
+        form = self._momentum(test) + pressure
+        return form - domain.integral(dot(flux * n, test), neighbours) if neighbours else form
 
     def wall_gradient(self) -> fd.Form:
         """The same from the gradient of the new velocity, (I - n n^T) nu (grad v + grad v^T) n."""
@@ -128,4 +129,4 @@ class StepForms:
             )
         if not parts:
             return 0
-        return domain.integral(sum(map(self._weighted, parts)), over=domain.outlets.values())
+        return domain.integral(sum(map(self._weighted, parts)), over=domain.open)

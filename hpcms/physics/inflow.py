@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hpcms.case import Problem
+from hpcms.case.inflows import Feed
+from hpcms.case.schema import Fluid
 from hpcms.fem.domain import Domain, Trace
 from hpcms.mesh.inlet import Inlet
 
@@ -12,12 +13,12 @@ HARMONICS = 24
 class Inflow:
     """Sets the inlet's nodes of a velocity."""
 
-    def __init__(self, domain: Domain, problem: Problem) -> None:
+    def __init__(self, domain: Domain, name: str, feed: Feed, fluid: Fluid) -> None:
         self._domain = domain
-        self._waveform = problem.waveform
-        self._profile = problem.case.inflow.profile
-        self._viscosity = problem.case.fluid.kinematic_viscosity
-        self._inlet = Inlet(domain.vessel, problem.case.inflow.direction)
+        self._waveform = feed.waveform
+        self._profile = feed.keys.profile
+        self._viscosity = fluid.kinematic_viscosity
+        self._inlet = Inlet(domain.vessel.with_inlet(name), feed.keys.direction)
         self._trace = Trace(domain, self._inlet)
 
         count = HARMONICS if self._profile == "womersley" else 0

@@ -7,26 +7,31 @@ of P_c follow velocity and pressure in the state, the same on every rank. All ar
 import numpy as np
 from mpi4py import MPI
 
-from hpcms.case.schema import Case, Outlet
+from hpcms.case import Problem
+from hpcms.case.schema import Outlet
 from hpcms.fem.domain import Domain, Trace
 from hpcms.mesh.surface import Surface
 
 
 class Outlets:
-    """The outlets that are not do-nothing; there may be none."""
+    """The outlets that are not do-nothing, and then any pressure inlets. There may be none."""
 
-    def __init__(self, domain: Domain, case: Case) -> None:
-        self._domain = domain
+    def __init__(self, domain: Domain, problem: Problem) -> None:
+        self._domain, case = domain, problem.case
         loaded = {name: outlet for name, outlet in case.outlets.items() if outlet != Outlet()}
+        driven = {n: f.waveform for n, f in problem.feeds.items() if f.keys.pressure is not None}
+        self._driving = list(enumerate(driven.values(), start=len(loaded)))
+        loaded |= dict.fromkeys(driven, Outlet())
         outlets, density = loaded.values(), case.fluid.density
+        self._density = density
         self.count = len(loaded)
         self.layout = domain.layout.extended(windkessels=(self.count,))
         self._resistance = np.array([outlet.resistance for outlet in outlets]) / density
         self._distal = np.array([outlet.distal_resistance or 0 for outlet in outlets]) / density
         self._drain = np.array([outlet.distal_pressure for outlet in outlets]) / density
         self._decay_time = density * self._distal * [outlet.capacitance or 0 for outlet in outlets]
-        vessel = domain.vessel
-        self._traces = [Trace(domain, Surface(vessel, vessel.outlets[name])) for name in loaded]
+        facets = [domain.facets[domain.openings[name]] for name in loaded]
+        self._traces = [Trace(domain, Surface(domain.vessel, each)) for each in facets]
         self.flux = np.zeros((self.count, domain.size))
         """Row i gives the flow through outlet i, and the load of a unit pressure on it."""
         self.follow_mesh()
@@ -35,6 +40,26 @@ class Outlets:
         for row, trace in zip(self.flux, self._traces, strict=True):
             placed = trace.surface.at(trace.gather(self._domain.nodes))
             trace.scatter(placed.flux_weights(), self._domain.velocity(row))
+
+    def begin(self, start: float, end: float, theta: float) -> None:
+        for row, pressure in self._driving:
+            mean = theta * pressure.flow(end) + (1 - theta) * pressure.flow(start)
+            self._drain[row] = mean / self._density
+
+    def lumped_pressures(self, inflow: np.ndarray, theta: float, step: float) -> np.ndarray:
+        """P_c at the start of the periodic cycle, if the vessel itself had no resistance.
+
+        `inflow` is given at the ends of the steps, from time 0. It is zero unless every opening
+        but the flow inlets has a resistance.
+        """
+        whole = self.steady_resistance()
+        if np.count_nonzero(whole) < len(self._domain.open):
+            return np.zeros(self.count)
+        shares, relaxation = 1 / whole / np.sum(1 / whole), self._relaxation(theta, step)
+        stored = np.zeros(self.count)
+        for flow in theta * inflow[1:] + (1 - theta) * inflow[:-1]:
+            stored += (self._distal * shares * flow - stored) * relaxation
+        return stored / np.where(relaxation > 0, 1 - (1 - relaxation) ** (len(inflow) - 1), 1)
 
     def norm_weights(self, volume: float) -> np.ndarray:
         """P_c counts as the speed that it drives through the outlet, filling the volume."""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hpcms.core import timing
 from hpcms.errors import InputError, StorageError
-from hpcms.results import checkpoint, fields
+from hpcms.results import checkpoint, fields, mesh_file
 from hpcms.results.files import write_atomically, write_table, writing
 from hpcms.results.record import Record
 
@@ -19,6 +19,7 @@ FIELDS = "fields"
 OUTPUTS = (
     checkpoint.FILE,
     checkpoint.BACKUP,
+    mesh_file.FILE,
     "history.csv",
     "summary.json",
     "fields.pvd",
@@ -70,6 +71,8 @@ class OutputDirectory:
         present = [name for name in OUTPUTS if (self.path / name).exists()]
         for leftover in self.path.glob(".*.partial"):
             self._remove(leftover)
+        if resume and present == [mesh_file.FILE]:
+            return None  # The job ended before its first checkpoint.
         if resume and present:
             return checkpoint.read(self.path)
         if present and not overwrite:

@@ -14,6 +14,15 @@ class Discretisation(TypedDict, total=False):
     tolerance: float
 
 
+class TunedOutlets(TypedDict):
+    """The keys of each outlet, and what the periodic flow had with them."""
+
+    outlets: dict[str, dict[str, float]]
+    systolic: float
+    diastolic: float
+    shares: dict[str, float]
+
+
 class Facts(TypedDict, total=False):
     """Further entries of the summary; docs/outputs.md describes them."""
 
@@ -32,6 +41,7 @@ class Facts(TypedDict, total=False):
     error_leaves_out: list[str]
     aperiodic_from_u: float
     statistical_error: float
+    windkessels: TunedOutlets
 
 
 class TablePlan(TypedDict):

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hpcms.mesh.shapes import SHAPES
+from hpcms.mesh.shapes import SHAPES, Shape
 from hpcms.results import archive
 from hpcms.results.files import write_atomically, write_table, writing
 
@@ -46,6 +46,10 @@ class Piece(NamedTuple):
         used, renumbered = np.unique(cells[:, CELLS[cell_type][1]], return_inverse=True)
         values = {name: array[used] for name, array in values.items()}
         return cls(cell_type, points[used], renumbered.reshape(cells.shape), values)
+
+    def in_shape_order(self) -> tuple[Shape, np.ndarray, np.ndarray]:
+        cells = self.cells[:, np.argsort(CELLS[self.cell_type][1])]
+        return SHAPES[self.cell_type], self.points, cells
 
 
 def piece_name(phase: int, rank: int) -> str:

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from hpcms.case.digests import GENERATED_MESH
 from hpcms.case.loading import load, output_directory
 from hpcms.case.problem import Problem
 from hpcms.case.roles import Role, keys_from
 from hpcms.case.schema import Case
 from hpcms.case.sources import Source
 from hpcms.errors import InputError
-from hpcms.results import checkpoint
+from hpcms.results import checkpoint, mesh_file
 from hpcms.results.record import Record
 from hpcms.version import REVISION
 
@@ -22,9 +23,11 @@ def is_blank(record: Record) -> bool:
 
 
 def load_to_resume(source: Source, overrides: Sequence[str]) -> Problem:
-    """A run of an earlier revision goes on as it began, so that its history is of one piece."""
+    """A run goes on with the mesh and the revision that it began with, to stay of one piece."""
     directory = output_directory(source, overrides)
     record = checkpoint.read(directory) if (directory / checkpoint.FILE).exists() else None
+    if record and GENERATED_MESH in record.identity:
+        return load(source, overrides, stored=mesh_file.read_vessel(directory))
     if record is None or is_blank(record) or _revision(record) >= REVISION:
         return load(source, overrides)
     problem = load(source, overrides, _revision(record))

@@ -110,6 +110,6 @@ class BlockInverse:
 
         GMRES solves for the pressure above it. That takes the stiffest mode out of the system.
         """
-        if np.count_nonzero(self._resistance) < len(self._equations.domain.outlets):
+        if np.count_nonzero(self._resistance) < len(self._equations.domain.open):
             return 0.0
         return flows.sum() / np.sum(1 / self._resistance)

@@ -17,25 +17,29 @@ class PressureConvectionDiffusion:
 
     def __init__(self, equations: StepEquations, prefix: str, viscosity: float) -> None:
         domain, self._forms = equations.domain, equations.forms
-        self._viscosity = viscosity + float(self._forms.grad_div)
+        self._fluid_viscosity = viscosity
         self._wind = wind = self._forms.new.subfunctions[0]
         widths = np.ptp(domain.vessel.vertices[domain.vessel.cells], axis=1).min(axis=1)
         self._node_spacing = float(np.median(widths)) / 2
 
         space = domain.pressure_space
         p, q = fd.TrialFunction(space), fd.TestFunction(space)
-        outlets = fd.DirichletBC(space, 0, tuple(domain.outlets.values()))
+        outlets = fd.DirichletBC(space, 0, tuple(domain.open))
         self._outlets = domain.owned_nodes(outlets)
         self._assemble_mass = KeptVector(domain.integral(q))
         self._assemble_laplace = KeptMatrix(
             domain.integral(fd.dot(fd.grad(p), fd.grad(q))), [outlets]
         )
-        self._assemble_convection = KeptMatrix(
-            domain.integral(fd.dot(wind, fd.grad(p)) * q)
-            - domain.integral(fd.dot(wind, domain.normal) * p * q, over=[domain.inlet])
-        )
+        convection = domain.integral(fd.dot(wind, fd.grad(p)) * q)
+        if domain.flow_inlets:
+            convection -= domain.integral(fd.dot(wind, domain.normal) * p * q, domain.flow_inlets)
+        self._assemble_convection = KeptMatrix(convection)
         self._laplace = PETSc.KSP().create(domain.comm)
         self._laplace.setOptionsPrefix(f"{prefix}laplace_")
+
+    @property
+    def _viscosity(self) -> float:
+        return self._fluid_viscosity + float(self._forms.grad_div)
 
     def refresh(self, constraint_weight: float) -> None:
         """For the Jacobian that was assembled last, with its constraint multiplied by this."""

@@ -1,6 +1,7 @@
 """The flow into the vessel as a periodic function of time."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +60,45 @@ class Pulse(Waveform):
 
     def harmonics(self, count: int) -> np.ndarray:
         return np.array([self.mean, -self.mean] + [0] * count, dtype=complex)[: count + 1]
+
+
+class Combination(Waveform):
+    """A constant plus multiples of waveforms with one period."""
+
+    def __init__(self, terms: Sequence[tuple[float, Waveform]], constant: float = 0.0) -> None:
+        self._terms, self._constant, self.period = terms, constant, terms[0][1].period
+        self.mean = constant + sum(factor * each.mean for factor, each in terms)
+        times = np.linspace(0, self.period, 4096, endpoint=False)
+        self.peak_time = float(times[self.flow(times).argmax()])
+
+    def flow(self, t: ArrayLike) -> np.ndarray:
+        return self._constant + np.sum([f * each.flow(t) for f, each in self._terms], axis=0)
+
+
+class Arterial(Waveform):
+    """A made-up beat like a common carotid's: a systolic peak, a shoulder and a diastolic wave.
+
+    The peak is about twice the mean, and the flow never reverses.
+    """
+
+    # Heights above the diastolic flow, with their phases and widths as shares of the period.
+    WAVES = ((2.0, 0.16, 0.06), (0.7, 0.3, 0.07), (0.5, 0.5, 0.09))
+
+    def __init__(self, period: float, mean: float) -> None:
+        self.period, self.mean = period, mean
+        phases = np.linspace(0, 1, 1000, endpoint=False)
+        self._factor = mean / self._shape(phases).mean()
+        self.peak_time = period * float(phases[self._shape(phases).argmax()])
+
+    def flow(self, t: ArrayLike) -> np.ndarray:
+        return self._factor * self._shape(np.divide(t, self.period))
+
+    def _shape(self, phase: np.ndarray) -> np.ndarray:
+        waves = [
+            height * np.exp(-((np.sin(np.pi * (phase - centre)) / (np.pi * width)) ** 2) / 2)
+            for height, centre, width in self.WAVES
+        ]
+        return 1 + np.sum(waves, axis=0)
 
 
 class Sampled(Waveform):

@@ -25,6 +25,8 @@ class Reading(NamedTuple):
     time_scale: float
     scale: float | None
     mean_flow: float | None
+    is_flow: bool = True
+    """A pressure keeps its sign."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ def _interpret(table: Table, inflow: Reading, revision: int) -> Recording:
     if waveform.is_bounded:
         notes.append("a spline would invent flow, so the curve stays between neighbouring rows")
     doubts = _doubts(period, factor * table.flows)
-    return Recording(waveform, tuple(notes), tuple(f"inflow.file: {doubt}" for doubt in doubts))
+    return Recording(waveform, tuple(notes), tuple(doubts))
 
 
 def _period(
@@ -112,6 +114,8 @@ def _period(
 
 def _factor(mean: float, flows: np.ndarray, inflow: Reading) -> float:
     """What turns the file's flows into the case's."""
+    if not inflow.is_flow:
+        return inflow.scale or 1.0
     if not flows.any():
         raise Fault("inflow.file", "all its flows are zero; save them with more digits")
     has_direction = abs(mean) > 1e-6 * np.abs(flows).max()

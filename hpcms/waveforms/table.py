@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcms.core.text import excerpt, read_text
 from hpcms.errors import InputError
+from hpcms.waveforms.fourier import sampled_series
 
 MAX_BYTES = 10_000_000
 MAX_ROWS = 100_000
@@ -22,6 +23,7 @@ _SEPARATORS = (";", "\t", "|", ",", " ")
 # A spreadsheet's #N/A or #DIV/0! is a gap in the data, not a comment.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|(?<!\S)[%!]")
 _NUMBER = re.compile(r"[-+]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)([ed][-+]?[0-9]+)?|nan|inf)", re.I)
+_BRACKETED_ROW = re.compile(r"(?:^|(?<=[()]))[ \t]*\(\s*([-+.\d][^()\s]*[ \t]+[^()\s]+)\s*\)", re.M)
 _MARK = re.compile("[.,]")
 _TIME_NAME = re.compile(r"time|t(?![a-z])", re.I)
 _FLOW_NAME = re.compile(r".*flow|.*flux|q(?![a-z])", re.I)
@@ -36,7 +38,7 @@ class Table:
     notes: tuple[str, ...]
     """What was made of the file's layout."""
     is_simvascular: bool
-    """By its count line, or by the ending .flow and a first time of 0."""
+    """Whether it ends at the period, as files with a count line or the ending .flow do."""
 
 
 class _Row(NamedTuple):
@@ -55,8 +57,11 @@ class _BadRow(Exception):
 
 
 def read_table(path: Path) -> Table:
+    text = read_text(path, MAX_BYTES)
+    if series := sampled_series(path, text):
+        return Table(*series[:2], series[2:], is_simvascular=True)
     try:
-        rows = _split(read_text(path, MAX_BYTES))
+        rows = _split(_without_brackets(text))
         start = next((i for i, row in enumerate(rows) if _is_data(row, rows[-1])), len(rows))
         if len(rows) - start < MIN_ROWS:
             raise InputError(
@@ -66,6 +71,15 @@ def read_table(path: Path) -> Table:
         return _interpret(rows[:start], rows[start:], path.suffix)
     except _BadRow as error:
         raise InputError(f"{path}, {error}") from None
+
+
+def _without_brackets(text: str) -> str:
+    """An OpenFOAM table, `((time flow) ...)`, as its rows. They keep their lines where they can."""
+    if not _BRACKETED_ROW.search(text):
+        return text
+    text = re.sub(r"(?s)/\*.*?(\*/|\Z)", lambda comment: "\n" * comment[0].count("\n"), text)
+    lines = (_BRACKETED_ROW.findall(line.partition("//")[0]) for line in text.splitlines())
+    return "\n".join("\n".join(rows) for rows in lines)
 
 
 def _split(text: str) -> list[_Row]:

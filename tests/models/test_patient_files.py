@@ -238,9 +238,9 @@ def test_a_flow_that_diverges_on_coarse_cells_starts_again_with_more_grad_div(tm
         resumed = run(tmp_path, case, macro={"end": 2}, resume=True)
         with pytest.raises(StepFailure):
             run(tmp_path, case, micro={"grad_div": 0.125})
-    # A tenth of the mean speed of 80 / 3 times the cell size of 3 / 8.
-    assert "micro.grad_div: 1." in rescued.summary["warnings"][0]
-    rate = run(tmp_path, case, micro={"grad_div": 1}).history["rate"][0]
+    # A tenth of twice the mean speed of 80 / 3, times the cell size of 3 / 8.
+    assert "micro.grad_div: 2." in rescued.summary["warnings"][0]
+    rate = run(tmp_path, case, micro={"grad_div": 2}).history["rate"][0]
     assert resumed.history["rate"] == pytest.approx(rate, rel=1e-5)
 
 

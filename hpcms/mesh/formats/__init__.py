@@ -1,1 +1,58 @@
 """A reader for each file format. Each only fills a `Mesh`."""
+
+from pathlib import Path
+
+from hpcms.core.text import similar_file
+from hpcms.mesh.formats.gmsh import MAX_FILE_BYTES, read_gmsh
+from hpcms.mesh.formats.parts import check_size
+from hpcms.mesh.isolation import isolated
+from hpcms.mesh.mesh import Mesh, MeshError
+from hpcms.mesh.simplices import with_simplices
+
+VTK_SUFFIXES = (".vtu", ".vtp", ".vtk", ".stl", ".ply", ".obj")
+SECONDS, SECONDS_PER_MEGABYTE = 60, 3
+
+
+def read_mesh(path: Path) -> Mesh:
+    """Its cells are simplices, or quadrilaterals alone. Raises `MeshError`."""
+    try:
+        if not path.exists():
+            raise MeshError(f"no such file{similar_file(path) or '. Check geometry.file.'}")
+        if is_gmsh(path):
+            return with_simplices(read_gmsh(path))
+        files = [*path.rglob("*")] if path.is_dir() else [*path.parent.glob("*"), path]
+        related = [f for f in files if f.is_file() and (path.is_dir() or f.stem == path.stem)]
+        megabytes = min(sum(file.stat().st_size for file in related), MAX_FILE_BYTES) / 1e6
+    except OSError as error:
+        raise MeshError(f"the file cannot be read: {error.strerror}.") from None
+    failure = "it cannot be read ({}). Is it truncated or damaged? Export it again."
+    seconds = SECONDS + SECONDS_PER_MEGABYTE * megabytes
+    return isolated(read_with_libraries, path, seconds=seconds, failure=failure)
+
+
+def is_gmsh(path: Path) -> bool:
+    """Whatever else has no known ending is left to that reader too, for its advice."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b"$MeshFormat" in file.read(4096) or path.suffix.lower() in (".msh", ".geo", "")
+
+
+def read_with_libraries(path: Path) -> Mesh:
+    from hpcms.mesh.formats import fenics, meshio_files, openfoam, simvascular, vtk_files
+
+    if directory := openfoam.find_polymesh(path):
+        return openfoam.read_openfoam(directory)
+    if path.is_dir():
+        path = simvascular.find_volume(path)
+    check_size(path)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".vtu":
+        return simvascular.read_with_faces(path)
+    if suffix in VTK_SUFFIXES:
+        return vtk_files.parts_of(vtk_files.read_dataset(path)).mesh()
+    if suffix in (".h5", ".hdf5"):
+        return fenics.read_hdf5(path)
+    if suffix == ".xml":
+        return fenics.read_xml(path)
+    return meshio_files.read_meshio(path)

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcms.core.text import similar_file
 from hpcms.mesh.formats.gmsh_sections import Damaged, Numbers, read_format, split_sections
 from hpcms.mesh.mesh import Block, ElementType, Group, Mesh, MeshError
 
@@ -36,6 +35,15 @@ ELEMENT_TYPES = {
     10: ElementType("quadrilateral", 2, 9),
     4: ElementType("tetrahedron", 3, 4),
     11: ElementType("tetrahedron", 3, 10),
+    5: ElementType("hexahedron", 3, 8),
+    17: ElementType("hexahedron", 3, 20),
+    12: ElementType("hexahedron", 3, 27),
+    6: ElementType("prism", 3, 6),
+    18: ElementType("prism", 3, 15),
+    13: ElementType("prism", 3, 18),
+    7: ElementType("pyramid", 3, 5),
+    19: ElementType("pyramid", 3, 13),
+    14: ElementType("pyramid", 3, 14),
 }
 
 
@@ -86,12 +94,6 @@ def read_gmsh(path: Path) -> Mesh:
 
 def _read_bytes(path: Path) -> bytes:
     try:
-        if path.is_dir():
-            meshes = sorted(mesh.name for mesh in path.glob("*.msh"))
-            advice = f"Name the mesh in it, such as {meshes[0]}" if meshes else "Name a gmsh file"
-            raise MeshError(f"this is a folder. {advice}.")
-        if not path.is_file():
-            raise MeshError(f"no such file{similar_file(path) or '. Check geometry.file.'}")
         if path.stat().st_size > MAX_FILE_BYTES:
             raise MeshError(
                 f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB. "
@@ -130,12 +132,7 @@ def _decode(name: bytes) -> str:
 
 def _element_type(code: int) -> ElementType:
     if code not in ELEMENT_TYPES:
-        known = {5: "hexahedra", 6: "prisms", 7: "pyramids"}
-        known |= {12: known[5], 17: known[5], 13: known[6], 18: known[6], 14: known[7]}
-        raise MeshError(
-            f"it has unsupported cells ({known.get(code, f'gmsh element type {code}')}). "
-            "Use triangles, quadrilaterals or tetrahedra, of first or second order."
-        )
+        raise MeshError(f"it has cells of gmsh's type {code}. Mesh it at first or second order.")
     return ELEMENT_TYPES[code]
 
 

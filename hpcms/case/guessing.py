@@ -1,0 +1,111 @@
+"""What a case needs and a bare mesh or surface does not say: roles, the unit and the inflow."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hpcms.case.geometry import reading, with_whole_boundary
+from hpcms.mesh.mesh import MeshError
+from hpcms.mesh.openings import Patch, survey
+from hpcms.mesh.regions import guess_fluid, named_region
+from hpcms.mesh.skin import Skin, is_surface, skin_of
+
+CENTIMETRES = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4}
+INLET_NAME = re.compile(r"inlet|inflow|^in\d*$|^cca$", re.I)
+OUTLET_NAME = re.compile(r"outlet|outflow|^out\d*$|^cap_", re.I)
+WALL_NAME = re.compile(r"wall|noslip", re.I)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A file's boundary with roles, in the file's own unit."""
+
+    skin: Skin
+    inlets: list[Patch]
+    outlets: list[Patch]
+    walls: list[Patch]
+    region: int | None
+    unit: str
+    guesses: list[str]
+    """Each as a sentence for the user."""
+
+    @property
+    def dimension(self) -> int:
+        return self.skin.facets.shape[1]
+
+    def diameter(self, patch: Patch) -> float:
+        """In centimetres."""
+        return CENTIMETRES[self.unit] * _diameter(patch, self.dimension)
+
+    def roles(self) -> list[tuple[str, Patch]]:
+        by_role = {"inlet": self.inlets, "outlet": self.outlets, "wall": self.walls}
+        return [(role, patch) for role, patches in by_role.items() for patch in patches]
+
+
+def examine(path: Path, inlet_tags: list[str], unit: str | None) -> Findings:
+    """Guesses the inlets and the unit, unless they are given. Raises `InputError`."""
+    with reading(path) as file:
+        guesses, was_surface = [], is_surface(file)
+        if fluid := guess_fluid(file):
+            guesses.append(f"the fluid is the region {file.label(fluid)}, within a solid wall.")
+            file = named_region(file, fluid[1])
+        given_names = set(file.names.values())
+        file = with_whole_boundary(file, path)
+        skin = skin_of(file)
+        patches = survey(file, skin)
+        openings = [patch for patch in patches if _is_open(patch) or str(patch.tag) in inlet_tags]
+        if len(openings) < 2:
+            raise MeshError(
+                f"{len(openings)} of its groups look like openings, and a vessel needs two. "
+                "Write the case by hand, with geometry.boundaries."
+            )
+        inlets = [patch for patch in openings if str(patch.tag) in inlet_tags]
+        if len(inlets) < len(set(inlet_tags)) or len(inlets) == len(openings):
+            names = ", ".join(str(patch.tag) for patch in openings)
+            raise MeshError(f"--inlet must name some, but not all, of its openings: {names}.")
+    if not inlets:
+        inlets, reason = _guess_inlets(openings, given_names)
+        names = " and ".join(f'"{patch.tag}"' for patch in inlets)
+        guesses.append(f"blood enters through {names}, {reason}. If not, add --inlet NAME.")
+    if unit is None:
+        widths = [_diameter(patch, skin.facets.shape[1]) for patch in openings]
+        unit = _guess_unit(max(widths), min(widths), was_surface=was_surface)
+        guesses.append(
+            f"lengths are in {unit}, so that the widest opening is "
+            f"{10 * CENTIMETRES[unit] * max(widths):.3g} mm across. If not, add --unit."
+        )
+    tags = [[patch.tag for patch in each] for each in (inlets, openings)]
+    outlets = [patch for patch in openings if patch.tag not in tags[0]]
+    walls = [patch for patch in patches if patch.tag not in tags[1]]
+    return Findings(skin, inlets, outlets, walls, fluid and fluid[1], unit, guesses)
+
+
+def _is_open(patch: Patch) -> bool:
+    name = str(patch.tag)
+    is_named = INLET_NAME.search(name) or OUTLET_NAME.search(name)
+    return not WALL_NAME.search(name) and bool(patch.is_opening or is_named)
+
+
+def _guess_inlets(openings: list[Patch], given_names: set[str]) -> tuple[list[Patch], str]:
+    named = [patch for patch in openings if INLET_NAME.search(str(patch.tag))]
+    if 0 < len(named) < len(openings):
+        return named, "going by the name" if named[0].tag in given_names else "the largest opening"
+    return openings[:1], "the largest opening"
+
+
+def _guess_unit(widest: float, narrowest: float, *, was_surface: bool) -> str:
+    """Arteries are from half a millimetre to five centimetres wide."""
+    if widest < 0.05:
+        return "m"
+    if widest > 50:
+        return "um"
+    # From 1.5 to 5, it is an aorta in cm or a small artery in mm. Scans are segmented in mm, but
+    # only the aorta has branches that are so much narrower than itself.
+    is_small_artery = widest > 1.5 and was_surface and narrowest > 0.45 * widest
+    return "mm" if widest > 5 or is_small_artery else "cm"
+
+
+def _diameter(patch: Patch, dimension: int) -> float:
+    return patch.area if dimension == 2 else float(2 * np.sqrt(patch.area / np.pi))

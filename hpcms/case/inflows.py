@@ -1,0 +1,151 @@
+"""What drives each inlet: its keys, and its waveform of flows or of pressures."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hpcms.case.digests import digest
+from hpcms.case.plausibility import reynolds_number
+from hpcms.case.schema import Case, Inflow
+from hpcms.case.validation import did_you_mean
+from hpcms.errors import Fault, InputError
+from hpcms.mesh.measures import inlet_area, inlet_diameter, volume
+from hpcms.mesh.vessel import Vessel
+from hpcms.waveforms.curves import Arterial, Combination, Constant, Pulse, Waveform
+from hpcms.waveforms.recording import PERIOD_TOLERANCE, Reading, interpret
+from hpcms.waveforms.table import read_table
+
+# Keys that say the same thing in different ways. An inlet's own replaces all of `inflow`'s.
+ALTERNATIVES = (("file", "shape", "pressure"), ("mean_flow", "scale", "peak", "pressure"))
+# Above this no artery's flow stays laminar.
+HIGHEST_DRIVEN_REYNOLDS = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """One inlet's keys and waveform. That is of pressures if `keys.pressure` is given."""
+
+    keys: Inflow
+    waveform: Waveform
+    section: str
+    """Where the case gives it."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    digests: dict[str, str] = field(default_factory=dict)
+
+
+def inlet_keys(case: Case, name: str) -> tuple[Inflow, str]:
+    """Those of `inflow` with the inlet's own on top, and the section that names them."""
+    if (own := case.inlets.get(name)) is None:
+        return case.inflow, "inflow"
+    values, given = case.inflow.model_dump(exclude_unset=True), own.model_dump(exclude_unset=True)
+    for keys in ALTERNATIVES:
+        if any(given.get(key) is not None for key in keys):
+            values = {key: value for key, value in values.items() if key not in keys}
+    if not (values | given).get("file") and not given.get("pressure"):
+        values = {key: value for key, value in values.items() if key not in ("scale", "time_scale")}
+    return Inflow(**values | given), f"inlets.{name}"
+
+
+def read_feeds(case: Case, vessel: Vessel | None, revision: int) -> dict[str, Feed]:
+    """By inlet. Files set the period, and formulas follow them."""
+    names = list(vessel.inlets) if vessel else ["inlet"]
+    for name in case.inlets:
+        if name not in names:
+            message = f"not an inlet of the vessel, which has {', '.join(names)}"
+            raise Fault(("inlets", name), message + did_you_mean(name, names))
+    keys = {name: inlet_keys(case, name) for name in names}
+    feeds = {name: _from_file(*keys[name], revision) for name in names if _file_of(keys[name][0])}
+    stated = [inflow.period for inflow, _ in keys.values() if "period" in inflow.model_fields_set]
+    period = [*(feed.waveform.period for feed in feeds.values()), *stated, Inflow().period][0]
+    for name, (inflow, section) in keys.items():
+        own = feeds[name].waveform.period if name in feeds else inflow.period
+        follows = name not in feeds and inflow.period == Inflow().period
+        if not (follows or math.isclose(own, period, rel_tol=PERIOD_TOLERANCE)):
+            message = (
+                f"its period is {own:g}, but another inlet's is {period:g}; give them the same"
+            )
+            raise Fault(section, message + ", if need be with `time_scale`")
+        if name not in feeds:
+            inlet = vessel and vessel.with_inlet(name)
+            feeds[name] = Feed(inflow, _formula(inflow, section, period, inlet), section)
+    return {name: feeds[name] for name in names}
+
+
+def total_flow(case: Case, vessel: Vessel | None, feeds: dict[str, Feed]) -> Waveform:
+    """Through all inlets. Where pressures drive it, this is a rough estimate."""
+    flows = [(1.0, feed.waveform) for feed in feeds.values() if feed.keys.pressure is None]
+    if len(flows) == len(feeds):
+        return flows[0][1] if len(flows) == 1 else Combination(flows)
+    assert vessel is not None
+    driving = [feed for feed in feeds.values() if feed.keys.pressure is not None]
+    first = max(driving, key=lambda feed: feed.waveform.peak)
+    outlets = [case.outlets.get(name) for name in vessel.outlets]
+    behind = [(each.resistance + (each.distal_resistance or 0)) if each else 0 for each in outlets]
+    resistance = _poiseuille(case, vessel) + (all(behind) and 1 / np.sum(np.reciprocal(behind)))
+    drain = min(each.distal_pressure if each else 0 for each in outlets)
+    estimate = Combination([*flows, (1 / resistance, first.waveform)], -drain / resistance)
+    reynolds = reynolds_number(estimate.mean, vessel, case.fluid.kinematic_viscosity)
+    if abs(reynolds) > HIGHEST_DRIVEN_REYNOLDS and not all(behind):
+        message = (
+            f"{first.waveform.mean:g} against open outlets would drive a Reynolds number of about "
+            f"{abs(reynolds):.1g}. An arterial pressure needs a resistance at every outlet: give "
+            "outlets.NAME.resistance, or give only the pressure drop along the vessel"
+        )
+        raise Fault(f"{first.section}.pressure", message)
+    return estimate
+
+
+def _poiseuille(case: Case, vessel: Vessel) -> float:
+    """The resistance of a straight vessel with the inlet's section and this one's volume."""
+    area, is_plane = inlet_area(vessel), vessel.dimension == 2 and not vessel.axisymmetric
+    viscosity = case.fluid.density * case.fluid.kinematic_viscosity
+    return (
+        (12 if is_plane else 32) * viscosity * volume(vessel) / (area * inlet_diameter(vessel)) ** 2
+    )
+
+
+def _file_of(inflow: Inflow) -> Path | None:
+    return inflow.pressure if isinstance(inflow.pressure, Path) else inflow.file
+
+
+def _from_file(inflow: Inflow, section: str, revision: int) -> Feed:
+    path, is_flow = _file_of(inflow), inflow.pressure is None
+    key = f"{section}.{'file' if is_flow else 'pressure'}"
+    assert path is not None
+    is_stated = "period" in inflow.model_fields_set
+    sizes = (inflow.time_scale, inflow.scale, inflow.mean_flow)
+    try:
+        table = read_table(path)
+        recording = interpret(table, Reading(inflow.period, is_stated, *sizes, is_flow), revision)
+    except InputError as error:
+        raise Fault(key, str(error)) from None
+    except Fault as fault:
+        named = [".".join(each).replace("inflow.file", key) for each in fault.keys]
+        first, *related = (name.replace("inflow", section, 1) for name in named)
+        raise Fault(first, str(fault), *related) from None
+    digests = {key: digest(table.times, table.flows)}
+    if recording.waveform.is_bounded:
+        digests["the waveform's interpolation"] = "bounded"
+    warnings = tuple(f"{key}: {doubt}" for doubt in recording.warnings)
+    return Feed(inflow, recording.waveform, section, recording.notes, warnings, digests)
+
+
+def _formula(inflow: Inflow, section: str, period: float, vessel: Vessel | None) -> Waveform:
+    if isinstance(inflow.pressure, float):
+        return Constant(period, inflow.pressure)
+    peak_flow = inflow.peak
+    if vessel is not None:
+        is_plane = vessel.dimension == 2 and not vessel.axisymmetric
+        peak_flow *= float(inlet_area(vessel)) * (2 / 3 if is_plane else 1 / 2)
+    if not 0 < peak_flow < math.inf:
+        raise Fault(
+            f"{section}.peak", f"gives a flow of {peak_flow:g}; check the units", "geometry"
+        )
+    if inflow.shape == "constant":
+        return Constant(period, inflow.mean_flow or peak_flow)
+    if inflow.shape == "arterial":
+        return Arterial(period, inflow.mean_flow or peak_flow / Arterial(period, 1).peak)
+    return Pulse(period, inflow.mean_flow or peak_flow / 2)

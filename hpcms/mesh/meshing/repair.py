@@ -1,0 +1,138 @@
+"""A segmented surface made closed, clean and outward-facing, or refused with a position."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpcms.mesh.cells import describe_point
+from hpcms.mesh.measures import search_tree
+from hpcms.mesh.mesh import Block, Mesh, MeshError
+from hpcms.mesh.openings import flat_caps, name_openings, survey, with_groups, with_named_boundary
+from hpcms.mesh.shapes import label_sets
+from hpcms.mesh.simplices import TRIANGLES
+from hpcms.mesh.skin import Skin, components, equal_pairs, unit
+
+SAME_POINT = 1e-6
+# A piece with less than this share of the area is a speck.
+SPECK = 0.02
+# Around an opening the wall stands at right angles to it; around a hole it lies in its plane.
+HOLE_COSINE = 0.75
+PAIRS_AT_ONCE = 200_000
+
+
+def repaired(mesh: Mesh) -> Mesh:
+    """Open ends get caps, and every facet a group."""
+    blocks = [block for block in mesh.blocks if block.type.dimension == 2]
+    origin = np.repeat(range(len(blocks)), [len(block.elements) for block in blocks])
+    facets = _merged(mesh.points)[np.vstack([block.elements[:, :3] for block in blocks])]
+    (rows,) = np.nonzero((facets != np.roll(facets, 1, axis=1)).all(axis=1))
+    if len(rows) < 4:
+        raise MeshError("its faces enclose nothing. Export the vessel's whole surface.")
+    rows = rows[np.sort(np.unique(label_sets(facets[rows]), return_index=True)[1])]
+    rows = rows[_main_piece(Skin(mesh.points, facets[rows]))]
+    skin = oriented(Skin(mesh.points, facets[rows]))
+    closed, caps = _capped(skin)
+    if np.sum(closed.area_vectors * (closed.centres - closed.centres.mean(axis=0))) < 0:
+        closed = Skin(closed.points, closed.facets[:, ::-1])
+    if len(crossing := crossing_facets(closed.part(np.arange(len(rows))))):
+        raise MeshError(
+            f"the surface intersects itself near {describe_point(closed.centres[crossing[0]])}. "
+            "Separate the parts that touch, or smooth it there."
+        )
+
+    own = closed.facets[: len(rows)]
+    kept = [Block(TRIANGLES, b.groups, own[origin[rows] == i]) for i, b in enumerate(blocks)]
+    tagged = replace(mesh, points=closed.points, blocks=[b for b in kept if len(b.elements)])
+    bare = Mesh(closed.points, [Block(TRIANGLES, frozenset(), closed.facets)], {})
+    if not any(patch.is_opening for patch in survey(tagged, closed)):
+        return name_openings(bare, closed, caps + flat_caps(closed, apart_from=caps))
+    named = {f"opening{number}": cap for number, cap in enumerate(caps, start=1)}
+    return with_named_boundary(with_groups(tagged, closed, named))
+
+
+def crossing_facets(skin: Skin) -> np.ndarray:
+    """Those that an edge of another passes through. Facets that touch at a corner do not count."""
+    corners = skin.points[skin.facets]
+    reach = np.linalg.norm(corners - skin.centres[:, None], axis=-1).max(axis=1)
+    tree, found = search_tree(skin.centres), [np.empty(0, int)]
+    counts = tree.query_ball_point(skin.centres, 2 * reach, return_length=True)
+    for rows in np.array_split(
+        range(len(reach)), min(len(reach), counts.sum() // PAIRS_AT_ONCE + 1)
+    ):
+        near = np.concatenate(tree.query_ball_point(skin.centres[rows], 2 * reach[rows]))
+        own = np.repeat(rows, counts[rows])
+        is_apart = (skin.facets[own, :, None] != skin.facets[near, None]).all(axis=(1, 2))
+        own, near = (each[is_apart & (reach[near] <= reach[own])] for each in (own, near))
+        hit = _pierces(corners[own], corners[near]) | _pierces(corners[near], corners[own])
+        found += [own[hit], near[hit]]
+    return np.unique(np.concatenate(found))
+
+
+def _pierces(triangles: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    normals = unit(np.cross(targets[:, 1] - targets[:, 0], targets[:, 2] - targets[:, 0]))
+    heights = np.einsum("pcd,pd->pc", triangles - targets[:, :1], normals)
+    slack = 1e-9 * np.ptp(targets, axis=1).max(axis=1, keepdims=True)
+    pairs, starts = np.nonzero(heights * np.roll(heights, -1, axis=1) < -(slack**2))
+    ends = (starts + 1) % 3
+    share = heights[pairs, starts] / (heights[pairs, starts] - heights[pairs, ends])
+    start, end = triangles[pairs, starts], triangles[pairs, ends]
+    spokes = targets[pairs] - (start + share[:, None] * (end - start))[:, None]
+    turns = np.einsum("pcd,pd->pc", np.cross(spokes, np.roll(spokes, -1, axis=1)), normals[pairs])
+    return np.isin(range(len(targets)), pairs[(turns > 0).all(axis=1)])
+
+
+def _merged(points: np.ndarray) -> np.ndarray:
+    """For each point, the first that lies at the same place."""
+    distinct, first, same = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    radius = SAME_POINT * np.ptp(points, axis=0).max()
+    distances, nearest = search_tree(distinct).query(distinct, 8, distance_upper_bound=radius)
+    own, rank = np.nonzero(np.isfinite(distances))
+    labels = components(len(distinct), np.c_[own, nearest[own, rank]])
+    return first[np.unique(labels, return_index=True)[1]][labels][same.ravel()]
+
+
+def _main_piece(skin: Skin) -> np.ndarray:
+    main, *others = sorted(skin.pieces(), key=lambda rows: -skin.areas[rows].sum())
+    if others and skin.areas[others[0]].sum() > SPECK * skin.areas[main].sum():
+        raise MeshError(
+            f"it is in several pieces; the second largest lies near "
+            f"{describe_point(skin.centres[others[0]].mean(axis=0))}. Keep one vessel in the file."
+        )
+    return main
+
+
+def oriented(skin: Skin) -> Skin:
+    """Neighbours run along their common edge in opposite directions."""
+    if len(crowded := np.flatnonzero(np.bincount(skin.side_labels)[skin.side_labels] > 2)):
+        where = describe_point(skin.points[skin.sides[crowded[0]]].mean(axis=0))
+        raise MeshError(f"more than two facets meet in an edge at {where}. Remove the extra one.")
+    sides, count = equal_pairs(skin.side_labels), len(skin.facets)
+    disagree = skin.sides[sides[:, 0], 0] == skin.sides[sides[:, 1], 0]
+    # Each facet comes twice, as it is and flipped. The copies then fall into two surfaces.
+    pairs = sides // 3 + count * np.c_[0 * disagree, disagree]
+    labels = components(2 * count, np.vstack([pairs, (pairs + count) % (2 * count)]))
+    if labels[0] == labels[count]:
+        raise MeshError("the surface is twisted, so that it has no inside. Segment it again.")
+    is_flipped = labels[:count, None] != labels[0]
+    return Skin(skin.points, np.where(is_flipped, skin.facets[:, ::-1], skin.facets))
+
+
+def _capped(skin: Skin) -> tuple[Skin, list[np.ndarray]]:
+    """With a fan on each open end, and the rows of each fan."""
+    points, facets, caps = skin.points, skin.facets, []
+    for loop in skin.loops():
+        ends = skin.points[skin.sides[loop]]
+        lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        centre = lengths @ ends.mean(axis=1) / lengths.sum()
+        normal = unit(np.cross(*(ends - centre).swapaxes(0, 1)).sum(axis=0))
+        tilt = lengths @ np.abs(unit(skin.area_vectors[loop // 3]) @ normal) / lengths.sum()
+        is_simple = len(np.unique(skin.sides[loop])) == len(loop) > 3
+        if tilt > HOLE_COSINE or not is_simple:
+            raise MeshError(
+                f"the wall has a hole at {describe_point(centre)}, {lengths.sum() / np.pi:.2g} "
+                "wide. Fill it or, if a branch leaves there, keep a short length of the branch."
+            )
+        caps.append(len(facets) + np.arange(len(loop)))
+        facets = np.vstack([facets, np.insert(skin.sides[loop][:, ::-1], 2, len(points), axis=1)])
+        points = np.vstack([points, centre])
+    return Skin(points, facets), caps

@@ -1,0 +1,80 @@
+"""The smooth surface that a faceted wall stands for, and the vessel's local radius on it."""
+
+import numpy as np
+from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to_numpy
+from vtkmodules.vtkCommonCore import reference, vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData, vtkStaticCellLocator
+from vtkmodules.vtkFiltersModeling import vtkAdaptiveSubdivisionFilter
+
+from hpcms.mesh.measures import search_tree
+from hpcms.mesh.skin import Skin, unit
+
+RAYS = 6000
+# How fast the radius may grow along the wall, so that cells change their size gradually.
+STEEPEST = 0.4
+
+
+class SmoothWall:
+    """Phong's tessellation: it passes through the vertices, and bends a polygon into its circle."""
+
+    def __init__(self, wall: Skin) -> None:
+        self.wall = wall
+        self._normals = wall.vertex_normals()
+        self._locator = vtkStaticCellLocator()
+        self._locator.SetDataSet(_polydata(wall))
+        self._locator.BuildLocator()
+
+    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nearest points on the facets, and those facets."""
+        feet, facets = np.empty_like(points), np.empty(len(points), int)
+        foot, facet, unused = [0.0] * 3, reference(0), (reference(0), reference(0.0))
+        for row, point in enumerate(points.tolist()):
+            self._locator.FindClosestPoint(point, foot, facet, *unused)  # type: ignore[call-overload]
+            feet[row], facets[row] = foot, int(facet)  # type: ignore[call-overload]
+        return feet, facets
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        feet, facets = self.nearest(points)
+        corners = self.wall.facets[facets]
+        spokes, normals = self.wall.points[corners] - feet[:, None], self._normals[corners]
+        weights = np.linalg.norm(np.cross(np.roll(spokes, 1, 1), np.roll(spokes, 2, 1)), axis=-1)
+        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        return feet + np.einsum("pc,pcd->pd", weights * np.sum(spokes * normals, -1), normals) / 2
+
+    def radii(self, smallest: float) -> tuple[np.ndarray, np.ndarray]:
+        """Points all over the wall, and there half the distance to the opposite wall."""
+        wall, random = self.wall, np.random.default_rng(0)
+        # Half by area and half by facet, so that neither large facets nor small branches are missed.
+        odds = (wall.areas / wall.areas.sum() + 1 / len(wall.areas)) / 2
+        facets = random.choice(len(odds), RAYS, p=odds)
+        weights = random.dirichlet(np.ones(3), RAYS)
+        points = np.einsum("pc,pcd->pd", weights, wall.points[wall.facets[facets]])
+        inward = -unit(np.einsum("pc,pcd->pd", weights, self._normals[wall.facets[facets]]))
+        far, radii = 2 * np.ptp(points, axis=0).max(), np.full(RAYS, np.nan)
+        share, unused = reference(0.0), ([0.0] * 3, [0.0] * 3, reference(0))
+        for row, (start, way) in enumerate(
+            zip(points + 0.1 * smallest * inward, inward, strict=True)
+        ):
+            if self._locator.IntersectWithLine(start, start + far * way, 1e-9, share, *unused):  # type: ignore[call-overload]
+                radii[row] = (0.1 * smallest + far * float(share)) / 2  # type: ignore[arg-type]
+        points, radii = points[radii > 0], np.maximum(radii[radii > 0], smallest)
+        distances, near = search_tree(points).query(points, min(24, len(points)))
+        radii = np.median(radii[near], axis=1)
+        for _ in range(20):
+            radii = np.min(radii[near] + STEEPEST * distances, axis=1)
+        return points, radii[near].mean(axis=1)
+
+
+def subdivided(wall: Skin, longest: float) -> Skin:
+    """The same facets, cut until no edge is longer. gmsh cannot lay out very slender ones."""
+    cutter = vtkAdaptiveSubdivisionFilter(maximum_edge_length=longest, maximum_triangle_area=1e30)
+    result = cutter(_polydata(wall))
+    facets = vtk_to_numpy(result.GetPolys().GetConnectivityArray()).reshape(-1, 3)
+    return Skin(vtk_to_numpy(result.GetPoints().GetData()).astype(float), facets.copy())
+
+
+def _polydata(skin: Skin) -> vtkPolyData:
+    points, cells = vtkPoints(), vtkCellArray()
+    points.SetData(numpy_to_vtk(np.ascontiguousarray(skin.points), deep=True))
+    cells.SetData(3, numpy_to_vtkIdTypeArray(skin.facets.astype(np.int64).ravel(), deep=True))
+    return vtkPolyData(points=points, polys=cells)
