@@ -138,3 +138,7 @@ else
     build_firedrake
 fi
 step "$HPCMS_ENV" python_packages "Python packages in $HPCMS_ENV (about 1 minute)"
+if [ -n "$HPCMS_FIREDRAKE_PYTHON" ] && ! "$HPCMS_ENV/bin/python" -c 'import gmsh' 2>/dev/null; then
+    echo "install: warning: gmsh does not load, so surfaces cannot be meshed here." \
+        "It needs the libraries libGLU, libXcursor, libXft and libXinerama" >&2
+fi

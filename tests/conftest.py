@@ -1,5 +1,6 @@
 import os
 import subprocess
+from pathlib import Path
 
 # PETSc would otherwise list pytest's arguments as options that it did not use.
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
@@ -14,3 +15,10 @@ from support import ROOT
 def clone(tmp_path):
     subprocess.run(["git", "clone", "--quiet", ROOT, tmp_path / "clone"], check=True)
     return tmp_path / "clone"
+
+
+@pytest.fixture
+def samples():
+    if "HPCMS_SAMPLES" not in os.environ:
+        pytest.skip("HPCMS_SAMPLES is not set")
+    return Path(os.environ["HPCMS_SAMPLES"]).resolve()

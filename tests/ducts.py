@@ -1,7 +1,8 @@
-"""Small meshes of a rectangular duct along x, written as gmsh files."""
+"""Small ducts and tubes along x, as meshes and surfaces."""
 
 from itertools import permutations, product
 
+import meshio
 import numpy as np
 
 NAMES = ("inlet", "outlet", "wall")
@@ -18,6 +19,24 @@ def duct(counts, size):
     boxes = product(*map(range, counts))
     cells = [np.ravel_multi_index((box + walk).T, shape) for box in boxes for walk in walks]
     return points, np.array(cells)
+
+
+def tube(radius=0.3, length=2.4, around=32, along=1):
+    """An open pipe along x, faceted as a CAD program exports it: points and outward triangles."""
+    x, angle = np.meshgrid(
+        np.linspace(0, length, along + 1), np.arange(around) * 2 * np.pi / around, indexing="ij"
+    )
+    points = np.stack([x, radius * np.cos(angle), radius * np.sin(angle)], axis=-1).reshape(-1, 3)
+    a = np.arange(len(points)).reshape(x.shape)[:-1]
+    b = np.roll(a, -1, axis=1)
+    quads = np.stack([a, b, b + around, a + around], axis=-1).reshape(-1, 4)
+    return points, np.vstack([quads[:, :3], quads[:, [0, 2, 3]]])
+
+
+def write_surface(path, points, triangles):
+    """Returns `geometry`."""
+    meshio.write(path, meshio.Mesh(points, [("triangle", triangles.astype(np.int32))]))
+    return {"kind": "mesh", "file": path}
 
 
 def boundary(cells):

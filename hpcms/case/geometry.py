@@ -71,7 +71,8 @@ def with_whole_boundary(file: Mesh, path: Path) -> Mesh:
     if is_surface(file):
         return repaired(file)
     has_groups = any(group[0] == file.dimension - 1 for group in file.groups)
-    return file if is_gmsh(path) and has_groups else with_named_boundary(file)
+    is_left = is_gmsh(path) and (has_groups or file.dimension < 2)
+    return file if is_left else with_named_boundary(file)
 
 
 def _from_mesh(file: Mesh, geometry: Geometry, stored: Vessel | None) -> Built:

@@ -37,7 +37,7 @@ def load(
     """Reads and checks a case file or mapping, with overrides such as "micro.steps=80".
 
     Paths in a file start from its directory, all others from the working directory. An earlier
-    `revision`, and a `stored` mesh, are for continuing a run that began with them. Raises InputError.
+    `revision` or a `stored` mesh is for continuing a run that began with it. Raises InputError.
     """
     with _validated(source, overrides) as case:
         checks.check_keys(case)
@@ -57,7 +57,7 @@ def varied(problem: Problem, parameters: Parameters) -> Problem:
             return _build(case, problem.revision, _vessel(case, problem.revision))
         if (case.inflow, case.inlets) == (problem.case.inflow, problem.case.inlets):
             return replace(problem, case=case)
-        other = _build(case, problem.revision, problem.vessel and Built(problem.vessel))
+        other = _build(case, problem.revision, Built(problem.vessel) if problem.vessel else None)
         of_mesh = {
             k: v for k, v in problem.digests.items() if k in ("geometry.file", GENERATED_MESH)
         }
@@ -81,7 +81,9 @@ def _validated(source: Source, overrides: Sequence[str]) -> Iterator[Case]:
 
 
 def _build(case: Case, revision: int, built: Built | None) -> Problem:
-    vessel, digests, warnings = built and built.vessel, {}, []
+    vessel = built.vessel if built else None
+    digests: dict[str, str] = {}
+    warnings: list[str] = []
     if built and case.geometry.file:
         digests |= vessel_digests(*built)
     if vessel:

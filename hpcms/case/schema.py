@@ -138,8 +138,8 @@ class Inflow(Section):
     """Multiplies the file's flows by this unit factor, instead of `mean_flow`."""
     time_scale: Positive = 1.0
     """Multiplies the file's times by this unit factor."""
-    profile: Literal["parabolic", "plug", "womersley"] = "parabolic"
-    """How the flow is spread over the inlet."""
+    profile: Literal["parabolic", "plug", "womersley", "product"] = "parabolic"
+    """How the flow is spread over the inlet. `product` multiplies parabolas, for a rectangle."""
     direction: Annotated[tuple[float, ...] | None, ADDED] = None
     """The direction in which the blood enters. Default: normal to the inlet."""
     pressure: Annotated[float | Path | None, ADDED] = None

@@ -85,8 +85,8 @@ def read_rcrt(path: Path, outlets: list[str]) -> dict[str, Outlet]:
         raise Fault("windkessels.file", str(error)) from None
     except (ValueError, StopIteration):
         message = (
-            f"{path} is not as SimVascular writes it: a count, and for each outlet a count, perhaps "
-            "a name, positive Rp, C and Rd, and that many times with one constant distal pressure"
+            f"{path} is not as SimVascular writes it: a count, and for each outlet a count, "
+            "perhaps a name, positive Rp, C and Rd, and that many times with one distal pressure"
         )
         raise Fault("windkessels.file", message) from None
     if not any(name for name, _ in entries) and len(entries) == len(outlets):

@@ -42,6 +42,7 @@ class Worker:
         self._counter = counter
         self._is_examined = False
         self._model: FastModel | None = None
+        self._built = problem
         self._physics: Parameters = {}
 
     def solve(self, requests: Sequence[Request]) -> list[Outcome | Failure]:

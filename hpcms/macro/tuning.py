@@ -68,6 +68,6 @@ def _tune(simulation: Simulation) -> TunedOutlets:
         aims[:2] += (wanted - reached)[:2]
         aims[2:] *= wanted[2:] / np.maximum(reached[2:], wanted[2:] / 4)
     raise SolverError(
-        f"the Windkessels cannot be tuned: the last gave {text}. The vessel's own pressure drop may "
-        "be too large for these pressures; check the inflow and its units, and windkessels.mmhg"
+        f"the Windkessels cannot be tuned: the last gave {text}. The vessel's own pressure drop "
+        "may be too large; check the inflow and its units, and windkessels.mmhg"
     )

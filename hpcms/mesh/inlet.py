@@ -41,11 +41,24 @@ class Inlet(Surface):
     ) -> np.ndarray:
         """The complex amplitude at each node, for a flow that oscillates at this frequency."""
         free, shape = self.is_free, self.is_free.astype(complex)
-        if profile != "plug":
+        if profile == "product":
+            shape *= self._parabolas(placed.nodes)
+        elif profile != "plug":
             # Fully developed flow: (i omega - nu Laplace) shape = constant.
             operator = 1j * frequency * placed.mass() + viscosity * placed.stiffness()
             shape[free] = spsolve(operator[free][:, free].tocsc(), placed.weights()[free] + 0j)
         return shape / (shape @ self.flow_weights(placed))
+
+    def _parabolas(self, nodes: np.ndarray) -> np.ndarray:
+        """One along each coordinate axis in which the inlet extends, as the DFG benchmarks have."""
+        product, held = np.ones(len(nodes)), nodes[~self.is_free]
+        for axis in np.argsort(np.ptp(nodes, axis=0))[1:]:
+            x = nodes[:, axis]
+            middle = (x.min() + x.max()) / 2
+            if axis in self.mirrored_axes:
+                middle = x.min() if held[:, axis].mean() > middle else x.max()
+            product *= 1 - ((x - middle) / np.abs(x - middle).max()) ** 2
+        return product
 
     def by_piece(self, nodal: np.ndarray) -> np.ndarray:
         totals = np.zeros((self.piece.max() + 1, *nodal.shape[1:]))

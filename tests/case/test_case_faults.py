@@ -137,12 +137,13 @@ def test_unusable_files(path, data, words):
 NUMBERS = [
     ".".join(key)
     for key, rule in case_rule().walk()
-    if rule.types & {"number", "integer"} and ("string" not in rule.types or rule.choices)
+    if rule.types & {"number", "integer"} and (not rule.types & {"string", "path"} or rule.choices)
 ]
 SIGNED = {"outlets.NAME.distal_pressure", "ode.mean"}
 MAY_BE_ZERO = SIGNED | {
     "geometry.grading",
     "geometry.refine",
+    "geometry.layers",
     "outlets.NAME.resistance",
     "growth.initial",
     "growth.diffusion",

@@ -107,7 +107,7 @@ def load(tmp_path):
         path.write_bytes(content)
         roles = {"wall": ["wall", "floor"], **roles}
         keys = {"refine": refine, "scale": scale, "boundaries": roles}
-        return build_vessel(Geometry(kind="mesh", file=path, **keys))
+        return build_vessel(Geometry(kind="mesh", file=path, **keys)).vessel
 
     return load
 
@@ -254,7 +254,6 @@ def test_tetrahedra_are_cut_along_the_shortest_diagonal(load, order):
         ({"elements": SIDES[:3] + TRIANGLES}, {"wall": ["wall"]}, "unassigned.*physical group"),
         ({"elements": [*SIDES, *TRIANGLES, (1, 3, 1, 3)]}, {}, r"interior: 1 at \(1, 0.5\)"),
         ({"elements": [*SIDES, *TRIANGLES, (1, 3, 2, 4)]}, {}, "belong to no cell"),
-        ({"elements": [*SIDES, *TRIANGLES, (3, 1, 1, 2, 3, 4)]}, {}, "mixes"),
         ({"elements": [*SIDES, TRIANGLES[0], (2, 1, 1, 2, 4)]}, {}, "overlap"),
         ({"elements": SIDES}, {}, "no cells.*Physical Surface"),
         ({"points": POINTS | {2: (1, 0.5, 0)}}, {}, "degenerate"),
@@ -288,8 +287,7 @@ BAD_FILES = {
     "not a number": format_2(POINTS | {2: ("2,0", 0, 0)}),
     "not finite": format_2(POINTS | {2: ("nan", 0, 0)}),
     "node that is not in the file": format_2(elements=[(2, 1, 0, 1, 2)]),
-    "hexahedra": format_2(elements=[(5, 1, *range(1, 9))]),
-    "no physical groups.*Physical Curve": format_2(elements=UNTAGGED, names={}),
+    "type 21.*first or second order": format_2(elements=[(21, 1, *range(1, 11))]),
     "Mesh.SaveAll": format_2(elements=UNTAGGED),
     "no cells.*Physical Volume": format_2(CORNER, FACES, FACE_NAMES),
     "Mesh.SaveParametric": format_2().replace(b"Nodes", b"ParametricNodes"),

@@ -25,7 +25,7 @@ BOUNDARIES = {
 
 def load(name, **keys):
     keys = {"file": MESHES / f"{name}.msh", "boundaries": BOUNDARIES.get(name), **keys}
-    return build_vessel(Geometry(kind="mesh", **keys))
+    return build_vessel(Geometry(kind="mesh", **keys)).vessel
 
 
 def sample(name):

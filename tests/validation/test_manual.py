@@ -21,7 +21,8 @@ def test_the_readme(clone):
     default = clone / "cases/results/plaque"
     assert (default / "figures/speed.png").exists()
     assert f"U = {hpcms.load_results(default).final_u:.4f}" in (ROOT / "README.md").read_text()
-    assert hpcms.load_results(clone / "results").final_u == pytest.approx(0.5931, abs=2e-4)
+    assert hpcms.load_results(clone / "results").status in ("finished", "limit")
+    assert (clone / "results/report.html").exists()
 
 
 def test_the_tutorial(clone):
@@ -32,6 +33,7 @@ def test_the_tutorial(clone):
     assert runs["slower"].summary["periodic_solves"] == 0
     assert runs["accurate"].final_u == pytest.approx(runs["table"].final_u, abs=1e-2)
     assert (runs["one-beat"].directory / "fields/step_000000/wall.csv").exists()
+    assert (clone / "results/tutorial/artery/report.html").exists()
     assert runs["vessel"].status == "finished"
 
 

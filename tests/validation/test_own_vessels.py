@@ -3,9 +3,6 @@
 The last tests need HPCMS_SAMPLES to name a directory with those files; see docs/verification.md.
 """
 
-import os
-from pathlib import Path
-
 import meshio
 import numpy as np
 import pytest
@@ -128,13 +125,6 @@ def test_the_shear_thinning_pipe_grows_more_slowly_than_a_newtonian_one(tmp_path
     assert 0 < thinning.final_u < newtonian.final_u
 
 
-@pytest.fixture
-def samples():
-    if "HPCMS_SAMPLES" not in os.environ:
-        pytest.skip("HPCMS_SAMPLES is not set")
-    return Path(os.environ["HPCMS_SAMPLES"]).resolve()
-
-
 def test_gridaps_cylinder_mesh_runs_as_it_is(tmp_path, samples):
     case = load(ROOT / "cases/cylinder.yaml").case.model_dump(mode="json")
     case["geometry"] |= {"file": samples / "gridap_cylinder_NSI.msh", "refine": 0}
@@ -170,3 +160,11 @@ def test_the_main_job_runs_on_patients_meshes(tmp_path, samples, name):
     assert (tmp_path / "report.html").exists()
     for snapshot in tmp_path.glob("fields/*"):
         assert_conserves_mass(snapshot)
+
+
+@pytest.mark.parametrize("name", ["two_inlets", "prisms", "hexahedra", "boundary_layer_2d"])
+def test_several_inlets_and_other_cells_run(samples, name):
+    signals = hpcms.periodic_flow(samples.parent / "failing" / name / "case.yaml").signals
+    *inlets, outlet = (values for key, values in signals.items() if key.startswith("flow_"))
+    assert outlet == pytest.approx(sum(inlets), rel=1e-6)
+    assert np.ravel(inlets) == pytest.approx(1 if name in ("prisms", "hexahedra") else 3)

@@ -66,6 +66,8 @@ FORMS = {
     "empty first column": rows(form=",{:.4f},{:.6f}"),
     "fortran": rows(form="{:.4f}D+00 {:.6f}d0"),
     "count line": "41 16\n" + rows(),
+    "openfoam": "/* (9 9) */\ntable 41\n(\n" + rows(form="  ({:.4f} {:.6f}) // (1 1)") + ");",
+    "openfoam on a line": "(" + rows(form="({:.4f} {:.6f})").replace("\n", "") + ")",
     "crlf": rows().replace("\n", "\r\n"),
 }
 
@@ -147,6 +149,21 @@ def test_a_smooth_peak_between_rows_is_kept(read):
     times = np.arange(13) / 12
     waveform = read(rows(times, 2 + np.cos(2 * np.pi * (times - 1 / 24)))).waveform
     assert waveform.peak == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("FC_ICA", "# period_ms = 800\n6\t0\n0 4\n-1 0\n"),
+        ("in.fcs", "0\n0.8\n-1\n0\n3\n-5 0\n0 4.0D0\n1 0\n"),
+    ],
+)
+def test_fourier_coefficients(read, name, text):
+    problem, t = read(text, name=name), np.linspace(0, 1, 50)
+    assert (problem.waveform.period, problem.warnings) == (0.8, ())
+    assert problem.waveform.flow(t) == pytest.approx(beat(t), abs=1e-6)
+    with pytest.raises(InputError, match="need"):
+        read(text.split("\n", 1)[1], name=name)
 
 
 def test_scaling(read):
@@ -254,6 +271,8 @@ def test_a_damaged_file_loads_or_is_refused(read, start, removed, inserted):
         ("svmp_lumen_inlet.flow", 1.0, 20 * np.pi),
         ("openbf_cca_inlet.dat", 1.1, 6.5e-6),
         ("waveforms/openbf_adan56.dat", 1.0, 1.1290134e-4),
+        ("waveforms/svfsi_lumen_inlet.fcs", 1.0, 20 * np.pi),
+        ("waveforms/vasp_FC_MCA_10", 0.951, 1.0),
         ("waveforms/sv_demo_inflow.flow", 0.588, 8.769739),
     ],
 )

@@ -72,7 +72,7 @@ def read_xml(path: Path) -> Mesh:
             marked = facets[rows, _column(marker, "local_entity")] if is_facet else None
         else:
             rows = _column(marker, "index")
-            marked = np.unique(np.vstack(facets), axis=0)[rows] if is_facet else None
+            marked = np.unique(facets.reshape(-1, corners - 1), axis=0)[rows] if is_facet else None
         if marked is not None:
             _add(parts, marked, values)
         elif int(marker.attrib["dim"]) == corners - 1:

@@ -29,8 +29,8 @@ class SmoothWall:
         feet, facets = np.empty_like(points), np.empty(len(points), int)
         foot, facet, unused = [0.0] * 3, reference(0), (reference(0), reference(0.0))
         for row, point in enumerate(points.tolist()):
-            self._locator.FindClosestPoint(point, foot, facet, *unused)  # type: ignore[call-overload]
-            feet[row], facets[row] = foot, int(facet)  # type: ignore[call-overload]
+            self._locator.FindClosestPoint(point, foot, facet, *unused)
+            feet[row], facets[row] = foot, int(facet)
         return feet, facets
 
     def project(self, points: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ class SmoothWall:
     def radii(self, smallest: float) -> tuple[np.ndarray, np.ndarray]:
         """Points all over the wall, and there half the distance to the opposite wall."""
         wall, random = self.wall, np.random.default_rng(0)
-        # Half by area and half by facet, so that neither large facets nor small branches are missed.
+        # Half by area and half by facet, to miss neither large facets nor small branches.
         odds = (wall.areas / wall.areas.sum() + 1 / len(wall.areas)) / 2
         facets = random.choice(len(odds), RAYS, p=odds)
         weights = random.dirichlet(np.ones(3), RAYS)
@@ -55,8 +55,8 @@ class SmoothWall:
         for row, (start, way) in enumerate(
             zip(points + 0.1 * smallest * inward, inward, strict=True)
         ):
-            if self._locator.IntersectWithLine(start, start + far * way, 1e-9, share, *unused):  # type: ignore[call-overload]
-                radii[row] = (0.1 * smallest + far * float(share)) / 2  # type: ignore[arg-type]
+            if self._locator.IntersectWithLine(start, start + far * way, 1e-9, share, *unused):
+                radii[row] = (0.1 * smallest + far * float(share)) / 2
         points, radii = points[radii > 0], np.maximum(radii[radii > 0], smallest)
         distances, near = search_tree(points).query(points, min(24, len(points)))
         radii = np.median(radii[near], axis=1)

@@ -121,7 +121,7 @@ def _curved(
     least = LEAST_JACOBIAN * 6 * volumes(points, cells)
 
     # The core's side straightens first, so that the wall stays smooth wherever it can.
-    is_inside = (ends >= len(wall.points)).all(axis=1)
+    is_inside = ends.min(axis=1) >= len(wall.points)
     shares, nodes = follows.astype(float), straight.copy()
     for attempt in range(24):
         nodes[len(points) :] = straight[len(points) :] + shares[:, None] * bends[source]
