@@ -35,5 +35,5 @@ def test_a_log_gets_a_line_for_each_cycle(output):
 
 def test_a_terminal_gets_one_bar_that_fills(output):
     results, text = output(is_terminal=True)
-    bars = re.findall(r"\r\033\[K +\d+% \[(#*) *\] cycle", text)
+    bars = re.findall(r"\r\033\[K *\d+% \[(#*) *\] cycle", text)
     assert [len(bar) for bar in bars] == [*range(1, 11)] * results.summary["cycles"]

@@ -5,8 +5,8 @@ import signal
 import numpy as np
 import pytest
 from exact import ode_growth
+from logistic import Logistic
 from support import ODE, SMALL_FLOW, assert_error_is_controlled, merged, run
-from test_periodic import Logistic
 
 import hpcms
 from hpcms.models.ode import OdeModel

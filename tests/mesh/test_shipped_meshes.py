@@ -135,6 +135,7 @@ def test_gridap_cylinder_loads_as_it_is():
     assert inlet_area(vessel) == pytest.approx(0.41)
 
 
-def test_dumux_cylinder_is_told_to_add_groups():
-    with pytest.raises(InputError, match=r"no physical groups.*Physical Curve"):
-        load("dumux", file=sample("dumux_cylinder_channel.msh"), boundaries={})
+def test_dumux_cylinder_gets_its_openings_from_its_shape():
+    vessel = load("dumux", file=sample("dumux_cylinder_channel.msh"), boundaries={})
+    assert set(vessel.vertices[vessel.inlet, 0].flat) == {0}
+    assert set(vessel.vertices[vessel.outlets["outlet"], 0].flat) == {2.2}

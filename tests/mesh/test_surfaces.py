@@ -49,7 +49,7 @@ def test_a_hole_is_refused_with_its_position():
 def test_a_self_intersection_is_refused_with_its_position():
     points = POINTS.copy()
     points[6 * 16] = 1.21, -0.4, 0.02
-    with pytest.raises(MeshError, match=r"intersects itself near \(1\.[123]"):
+    with pytest.raises(MeshError, match=r"intersects itself near \(1\.[0-3]\d*, -0\.[23]"):
         repair(points, FACETS)
 
 

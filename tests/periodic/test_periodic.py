@@ -5,6 +5,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 from exact import ode_rate
+from logistic import Logistic
 from mpi4py import MPI
 from scipy.integrate import simpson
 from support import ODE, SLOW_DECAY, SMALL_FLOW, merged, run, solved_model
@@ -95,22 +96,6 @@ def test_a_step_too_long_for_newton_is_taken_in_substeps():
     nodes = at_outlet[np.argsort(model.domain.nodes[at_outlet, 1])]
     y, speed = model.domain.nodes[nodes, 1], model.domain.velocity(model.orbit[1])[nodes, 0]
     assert simpson(speed, x=y) == pytest.approx(150, rel=1e-5)
-
-
-class Logistic:
-    """x -> r x (1 - x): stable below r = 3, then period doubling, and chaos from 3.57."""
-
-    comm, weights = MPI.COMM_SELF, np.ones(1)
-
-    def __init__(self, r):
-        self.r, self.orbit = r, np.full((2, 1), 0.6)
-
-    def advance(self, start, tolerance, reduction):
-        self.orbit[:] = start, self.r * start * (1 - start)
-        return 0.0
-
-    def tangent(self, direction):
-        return self.r * (1 - 2 * self.orbit[0]) * direction
 
 
 def settle(r, solver):

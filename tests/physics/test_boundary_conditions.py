@@ -40,7 +40,7 @@ def test_an_oscillating_pressure_drives_womersleys_flow(tmp_path):
 
 
 def test_each_inlet_has_its_own_waveform(tmp_path):
-    (tmp_path / "q.dat").write_text("0 0.1\n0.2 0.3\n0.4 0.2\n0.6 0.1\n0.8 0.1")
+    (tmp_path / "q.dat").write_text("0 0.1\n0.2 0.3\n0.4 0.2\n0.6 0.15\n0.8 0.1")
     roles = {"inlet": ["internal", "external"], "outlets": "inlet"}
     case = {
         "geometry": BIFURCATION["geometry"] | {"boundaries": roles},
@@ -50,7 +50,7 @@ def test_each_inlet_has_its_own_waveform(tmp_path):
     }
     signals = hpcms.periodic_flow(case, quiet=True).signals
     assert signals["flow_internal"] == pytest.approx(0.5)
-    assert signals["flow_external"] == pytest.approx([0.4, 0.5, 0.3, 0.2])
+    assert signals["flow_external"] == pytest.approx([0.4, 0.5, 0.35, 0.25])
     assert signals["flow_inlet"] == pytest.approx(0.5 + signals["flow_external"])
     resolved = describe(load(case))["case"]
     assert describe(load(resolved))["case"] == resolved

@@ -84,7 +84,7 @@ def test_tuned_outlets_on_the_carotid(tmp_path, samples):
 def test_the_carotids_tawss_settles_on_meshes_with_layers(tmp_path, samples):
     coarse, fine = (
         periodic(write_case(tmp_path / str(n), carotid(samples, around=n)), timeout=3600)
-        for n in (13, 22)
+        for n in (13, 22.5)
     )
     unknowns = [results.summary["unknowns"] for results in (coarse, fine)]
     assert unknowns[0] <= 100_000
