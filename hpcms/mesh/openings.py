@@ -35,7 +35,7 @@ def survey(mesh: Mesh, skin: Skin) -> list[Patch]:
     found = {g: skin.rows_in(mesh, {g}) for g in mesh.groups if g[0] == dimension}
     patches, is_taken = [], np.zeros(len(skin.facets), bool)
     for group, rows in sorted(found.items(), key=lambda item: len(item[1])):
-        if len(rows) and not is_taken[rows].any():
+        if skin.areas[rows].any() and not is_taken[rows].any():
             is_taken[rows], part = True, skin.part(rows)
             is_opening = all(_is_cap(skin, rows[piece], tagged=True) for piece in part.pieces())
             centre = part.areas @ part.centres / part.areas.sum()

@@ -41,7 +41,7 @@ def guess_fluid(mesh: Mesh) -> Group | None:
         others = [mesh.names.get(other, "") for other in regions if other != region]
         if not all(map(SOLID.search, others)):
             is_inside &= np.isin(range(len(is_inside)), skin.rows_in(mesh, tagged))
-        shares[region] = skin.areas[is_inside].sum() / skin.areas.sum()
+        shares[region] = skin.areas[is_inside].sum() / max(skin.areas.sum(), 1e-300)
     fluid = max(shares, key=lambda region: shares[region])
     return fluid if shares[fluid] > ENCLOSED else None
 

@@ -1,0 +1,28 @@
+"""What the installer checks before it changes anything."""
+
+import subprocess
+
+from support import ROOT, environment, shell
+
+
+def test_a_trailing_slash_names_the_same_environment(tmp_path):
+    script = "HPCMS_ROOT=$PWD; . jobs/locations.sh; echo $HPCMS_ENV"
+    plain, slashed = (shell(script, ROOT, HPCMS_HOME=f"{tmp_path}{end}") for end in ("", "/"))
+    assert plain == slashed
+
+
+def test_an_old_python_is_refused_before_any_package_is_installed(tmp_path):
+    for name, body in {"python3": "echo Python 3.9.2; exit 1", "dpkg-query": ": >asked"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n[ $1 = -c ] && exit 1\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    variables = {"PATH": f"{tmp_path}:/usr/bin:/bin", "HPCMS_FIREDRAKE_PYTHON": ""}
+    job = subprocess.run(
+        [ROOT / "jobs/install.sh"],
+        env=environment(HPCMS_HOME=str(tmp_path / "home"), **variables),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    assert "needs Python 3.11 or later, but python3 is Python 3.9.2" in job.stderr
+    assert not (tmp_path / "asked").exists()
