@@ -126,7 +126,8 @@ class Worker:
             outcome = self._settle_from_best_guess(model, search, request.state)
         except SolverError as error:
             model.orbit = np.zeros_like(model.orbit)
-            located = type(error)(f"at u = {request.state.max():.6g}: {error}")
+            cause = model.explain(error)
+            located = type(cause)(f"at u = {request.state.max():.6g}: {cause}")
             outcome = Failure(located, search.work + model.work)
         # Collective, and so not in a `finally`: other errors may have struck this rank alone.
         PETSc.garbage_cleanup(model.comm)

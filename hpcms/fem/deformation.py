@@ -20,6 +20,8 @@ SMALLEST_VOLUME_RATIO = 0.03
 LONGEST_INCREMENT = 0.125
 LARGEST_LOSS = 0.35
 MOST_INCREMENTS = 40
+# Each increment factorises a matrix.
+MOST_GRADUAL_UNKNOWNS = 500_000
 # How far the wall may fall short anywhere, as a share of the largest growth.
 LARGEST_LAG = 1 / 3
 
@@ -32,7 +34,8 @@ class Deformation:
         self._wall = wall
         self._extension: ElasticExtension | None = None
         # A mesh that moves within a heartbeat cannot jump from one way of following to another.
-        self._may_jump = not case.controller.moving_mesh
+        is_small = domain.comm.allreduce(domain.size) <= MOST_GRADUAL_UNKNOWNS
+        self._may_jump = is_small and not case.controller.moving_mesh
         self.warning = ""
         self.per_unit = np.zeros_like(domain.reference)
         """Under the scalar law, the displacement is u times this."""

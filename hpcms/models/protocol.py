@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from hpcms.errors import SolverError
 from hpcms.periodic import Cycle
 
 
@@ -22,6 +23,10 @@ class FastModel(Cycle, Protocol):
 
         Every model has `shear`, as (times, points, components) on every rank.
         """
+
+    def explain(self, error: SolverError) -> SolverError:
+        """What to make of a failed solve at the present slow state."""
+        return error
 
     def write_snapshot(self, directory: Path) -> None:
         """Nothing, unless it has fields to show."""

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from hpcms.case import Problem
 from hpcms.case.convection import convective_grad_div
 from hpcms.core import timing
+from hpcms.errors import InvertedMesh, OutOfMemory, SolverError
 from hpcms.fem.assembly import KeptVector
 from hpcms.fem.deformation import Deformation
 from hpcms.fem.domain import Domain
@@ -168,6 +169,14 @@ class RigidWallModel(FastModel):
     def write_snapshot(self, directory: Path) -> None:
         with timing.OUTPUT:
             write_snapshot(directory, self._sample(), self.problem.case.output)
+
+    def explain(self, error: SolverError) -> SolverError:
+        if not self.deformation.warning or isinstance(error, InvertedMesh | OutOfMemory):
+            return error
+        return InvertedMesh(
+            f"cells are about to invert, and on them {error}. To go further, mesh the narrowed "
+            "vessel anew"
+        )
 
     def warnings(self, *, examine: bool) -> dict[str, str]:
         found = {

@@ -257,3 +257,23 @@ def test_a_faceted_wall_grows_further_than_linear_elasticity_can_follow(tmp_path
     assert (y[np.abs(x - 1.5) < 0.5].min(), y[np.abs(x - 1.5) < 0.5].max()) == pytest.approx(
         (0.4, 0.6), abs=0.01
     )
+
+
+def test_a_flow_that_fails_on_crushed_cells_ends_the_run_at_the_mesh_limit(tmp_path):
+    case = merged(
+        STEADY,
+        geometry=write_duct(tmp_path / "m.msh", *duct([12, 6], [3, 1])),
+        growth={"law": "field", "margin": 0.5, "limit": 0.5, "epsilon": 0.4},
+        macro={"end": 1, "step": 1},
+    )
+    advance = RigidWallModel.advance
+
+    def fragile_advance(model, *arguments):
+        if model.deformation.warning:
+            raise StepFailure("it diverged")
+        return advance(model, *arguments)
+
+    with patch.object(RigidWallModel, "advance", fragile_advance):
+        results = run(tmp_path / "out", case, reaction=lambda u, shear: np.ones_like(u))
+    assert (results.status, results.final_u) == ("mesh-limit", 0)
+    assert "about to invert, and on them it diverged" in results.summary["message"]
