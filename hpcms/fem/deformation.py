@@ -79,7 +79,10 @@ class Deformation:
             if not self._has_valid_cells():
                 break
             if left < 1e-12:
-                return self._accept(target, springs.trace.gather(displacement))
+                if self._accept(target, springs.trace.gather(displacement)):
+                    return True
+                # A sliver holds the wall back, and gives a little with each further pull.
+                left = LONGEST_INCREMENT
         return False
 
     def _accept(self, target: np.ndarray, reached: np.ndarray) -> bool:

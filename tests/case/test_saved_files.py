@@ -151,7 +151,7 @@ def test_several_heartbeats_give_one_warning(tmp_path):
 
 def test_a_mesh_in_metres_gives_one_warning(tmp_path):
     save(tmp_path, MESH_CASE, MESH)
-    job = on_two_ranks("check", "case.yaml", "--json", cwd=tmp_path)
+    job = on_two_ranks("check", "case.yaml", "--json", "--set", "geometry.refine=3", cwd=tmp_path)
     assert job.returncode == 0, job.stderr
     (warning,) = json.loads(job.stdout)["warnings"]
     assert "Reynolds number is 2.5" in warning
