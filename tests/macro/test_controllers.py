@@ -172,7 +172,7 @@ def test_automatic_layout(case, ranks, expected):
 
 
 def test_a_serial_controller_on_many_ranks_names_the_better_choice():
-    assert "rate-table or time-parallel" in choose_layout(load({}), 64).advice
+    assert "`time-parallel` or `rate-table`" in choose_layout(load({}), 64).advice
     assert not choose_layout(load({}), 2).advice
     with pytest.raises(InputError, match="at most 320 ranks"):
         choose_layout(load({}), 400)
