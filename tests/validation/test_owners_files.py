@@ -83,8 +83,11 @@ def test_tuned_outlets_on_the_carotid(tmp_path, samples):
 
 def test_the_carotids_tawss_settles_on_meshes_with_layers(tmp_path, samples):
     coarse, fine = (
-        periodic(write_case(tmp_path / str(n), carotid(samples, around=n)), timeout=3600)
-        for n in (13, 22.5)
+        periodic(write_case(tmp_path / name, carotid(samples, **cells)), timeout=3600)
+        for name, cells in {
+            "coarse": {"around": 15.7, "layers": 1},
+            "fine": {"around": 22.5},
+        }.items()
     )
     unknowns = [results.summary["unknowns"] for results in (coarse, fine)]
     assert unknowns[0] <= 100_000
