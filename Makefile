@@ -14,10 +14,9 @@ PYTEST := $(ENV) python -m pytest -q
 run: install
 	$(ENV) mpirun -n $(RANKS) python -m hpcms $(CASE) $(or $(ARGS),--resume)
 
-# The tests that need one core run in two lanes side by side. The markers are in setup.cfg.
+# Two lanes run side by side. The markers are in setup.cfg.
 test: install
 	$(MAKE) --no-print-directory --jobs=2 lane-1 lane-2
-	$(PYTEST) -m ranks
 	$(ENV) timeout 300 mpirun -n 2 python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
 
 lane-1: install
@@ -25,6 +24,7 @@ lane-1: install
 
 lane-2: install
 	$(PYTEST) -m "not (flow or ranks or mpi or validation)"
+	$(PYTEST) -m ranks
 
 docs: install
 	$(ENV) mkdocs build --strict --quiet
