@@ -10,8 +10,8 @@ from mpi4py import MPI
 from hpcms.case import Problem
 from hpcms.core import garbage, timing
 from hpcms.core.exchange import Progress
-from hpcms.errors import HpcmsError
 from hpcms.growth.law import GrowthLaw
+from hpcms.parallel.agreement import closing_together
 from hpcms.parallel.layout import Layout
 from hpcms.parallel.pool import Pool
 from hpcms.parallel.startup import start_libraries
@@ -51,10 +51,5 @@ def working_groups(
             worker.close()
             group.Free()
 
-        try:
+        with closing_together(close):
             yield Pool(comm, layout, group, staff(worker, group), stops)
-        except HpcmsError:
-            close()
-            raise
-        # Closing is collective, so it is skipped after a crash that may have struck one rank.
-        close()

@@ -10,12 +10,12 @@ from mpi4py import MPI
 
 from hpcms.core.exchange import Failure, Outcome, Request
 from hpcms.driver.console import Console
-from hpcms.errors import HpcmsError, InputError
+from hpcms.errors import InputError
 from hpcms.growth.law import GrowthLaw
 from hpcms.growth.reactions import Reaction
 from hpcms.inference.family import Family, Member, Values
 from hpcms.inference.store import MemberStore
-from hpcms.parallel.agreement import on_root
+from hpcms.parallel.agreement import closing_together, on_root
 from hpcms.parallel.layout import Layout
 from hpcms.parallel.pool import Pool
 from hpcms.parallel.stopping import StopListener
@@ -94,11 +94,5 @@ class Crew:
         )
         worker = Worker(problem, law, group, counter)
         pool = Pool(group, Layout(1, group.size), group, worker, self._stops)
-        try:
-            member = pool.lead(partial(family.grow, problem, law, pool, settled))
-        except HpcmsError:
-            worker.close()
-            raise
-        # Closing is collective, so it is skipped after a crash that may have struck one rank.
-        worker.close()
-        return member
+        with closing_together(worker.close):
+            return pool.lead(partial(family.grow, problem, law, pool, settled))

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hpcms.mesh.cells import select_cells
 from hpcms.mesh.mesh import Group, Mesh, MeshError
-from hpcms.mesh.shapes import label_sets
+from hpcms.mesh.shapes import Shape, label_sets
 from hpcms.mesh.simplices import is_flat
 
 
@@ -110,18 +110,24 @@ def is_surface(mesh: Mesh) -> bool:
     return mesh.dimension == 2 and not is_flat(mesh.points)
 
 
+def outer_facets(shape: Shape, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those that only one cell has, and those cells."""
+    facets = cells[:, shape.facets].reshape(-1, shape.dimension)
+    labels = label_sets(facets)
+    (outer,) = np.nonzero(np.bincount(labels)[labels] == 1)
+    return facets[outer], outer // len(shape.facets)
+
+
 def skin_of(mesh: Mesh) -> Skin:
     """Of cells, or of a surface that has been repaired."""
     shape, elements = select_cells(mesh)
     if is_surface(mesh):
         return Skin(mesh.points, elements[:, :3])
     cells = elements[:, : len(shape.corners)]
-    facets = cells[:, shape.facets].reshape(-1, shape.dimension)
-    labels = label_sets(facets)
-    (outer,) = np.nonzero(np.bincount(labels)[labels] == 1)
-    if not len(outer):
+    facets, owners = outer_facets(shape, cells)
+    if not len(facets):
         raise MeshError("its cells have no boundary. Export it again.")
-    skin = Skin(mesh.points, facets[outer])
-    outward = skin.centres - mesh.points[cells[outer // len(shape.facets)]].mean(axis=1)
+    skin = Skin(mesh.points, facets)
+    outward = skin.centres - mesh.points[cells[owners]].mean(axis=1)
     is_right = np.sum(skin.area_vectors * outward, axis=1) > 0
     return Skin(mesh.points, np.where(is_right[:, None], skin.facets, skin.facets[:, ::-1]))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hpcms.mesh.shapes import Shape, label_sets
 from hpcms.mesh.vessel import Vessel
 
 INNER, OUTER, CLAMPED, SLIDING = "inner", "outer", "clamped", "sliding"
@@ -26,12 +25,6 @@ class Solid:
     remark: str = ""
     read: tuple[np.ndarray, ...] = ()
     """What came from a file."""
-
-
-def skin_facets(shape: Shape, cells: np.ndarray) -> np.ndarray:
-    facets = cells[:, shape.facets].reshape(-1, shape.dimension)
-    labels = label_sets(facets)
-    return facets[np.bincount(labels)[labels] == 1]
 
 
 def sorted_skin(

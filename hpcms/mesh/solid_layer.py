@@ -7,8 +7,8 @@ from hpcms.mesh.cells import describe_point, least_jacobian
 from hpcms.mesh.mesh import MeshError
 from hpcms.mesh.meshing.layers import tetrahedra
 from hpcms.mesh.shapes import QUADRILATERAL, TETRAHEDRON, edge_keys
-from hpcms.mesh.skin import Skin, unit
-from hpcms.mesh.solid import INNER, OUTER, Solid, ends_of, skin_facets, sorted_skin
+from hpcms.mesh.skin import Skin, outer_facets, unit
+from hpcms.mesh.solid import INNER, OUTER, Solid, ends_of, sorted_skin
 from hpcms.mesh.surface import Surface
 from hpcms.mesh.vessel import Vessel
 
@@ -120,7 +120,7 @@ class Layer:
         return planes
 
     def _boundaries(self) -> tuple[dict[str, np.ndarray], dict[int, np.ndarray]]:
-        facets = skin_facets(self._shape, self._cells)
+        facets, _ = outer_facets(self._shape, self._cells)
         levels, feet = np.divmod(facets, self._wall.vertex_count)
         claims: list[tuple[str | int, np.ndarray]] = [
             (INNER, (levels == 0).all(axis=1)),

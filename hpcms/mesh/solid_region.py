@@ -13,8 +13,8 @@ from hpcms.mesh.locating import OnFacets
 from hpcms.mesh.measures import search_tree
 from hpcms.mesh.mesh import Mesh, MeshError
 from hpcms.mesh.quadratic import QuadraticMesh
-from hpcms.mesh.skin import Skin, rows_among, unit
-from hpcms.mesh.solid import CLAMPED, INNER, OUTER, Solid, ends_of, skin_facets, sorted_skin
+from hpcms.mesh.skin import Skin, outer_facets, rows_among, unit
+from hpcms.mesh.solid import CLAMPED, INNER, OUTER, Solid, ends_of, sorted_skin
 from hpcms.mesh.surface import Surface, coinciding
 from hpcms.mesh.vessel import CellType, Vessel
 
@@ -43,7 +43,7 @@ def solid_cells(
 def solid_beside(
     lumen: Vessel, wall: Surface, mesh: QuadraticMesh, clamped: np.ndarray, *, sliding: bool
 ) -> Solid:
-    vertices, facets = mesh.vertices(), skin_facets(mesh.shape, mesh.cells)
+    vertices, (facets, _) = mesh.vertices(), outer_facets(mesh.shape, mesh.cells)
     in_lumen = np.full(len(vertices), -1)
     shared, on_wall = coinciding(vertices, wall.straight[: wall.vertex_count])
     in_lumen[shared] = on_wall

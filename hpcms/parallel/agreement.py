@@ -63,6 +63,17 @@ def all_or_none(comm: MPI.Intracomm) -> Iterator[None]:
 
 
 @contextmanager
+def closing_together(close: Callable[[], None]) -> Iterator[None]:
+    """Closing is collective, so it is skipped after a crash that may have struck one rank."""
+    try:
+        yield
+    except HpcmsError:
+        close()
+        raise
+    close()
+
+
+@contextmanager
 def abort_if_alone(comm: MPI.Intracomm) -> Iterator[None]:
     """End the whole job if an unforeseen exception strikes only some of its ranks."""
     private = comm.Dup()
