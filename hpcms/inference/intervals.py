@@ -15,6 +15,8 @@ LARGEST_SHARE = 0.02
 # In a logarithm: a factor of 10, over which no model here is anywhere near linear.
 WIDEST = np.log(10)
 MISFIT_CHANCE = 0.01
+# Of two parameters, that is a correlation of 0.995.
+NOTABLE_MAGNIFICATION = 10
 
 
 @dataclass
@@ -86,6 +88,13 @@ def judge(
         f"the observations leave {key} open by over a factor of 10" for key in names[is_loose]
     ]
     is_open = is_tangled | is_loose | ~is_felt
+    magnifications = np.where(is_open, 0, sizes * np.linalg.norm(inverse, axis=1))
+    if (is_fragile := magnifications > NOTABLE_MAGNIFICATION).any():
+        remarks.append(
+            f"the observations hardly tell {' and '.join(names[is_fragile])} apart. That magnifies "
+            f"an error of the mesh or the model up to {magnifications.max():.0f} times, which no "
+            "interval covers. Repeat the fit on a finer mesh, or fit fewer keys"
+        )
     half_widths[is_open] = np.nan
     correlations[is_open] = correlations[:, is_open] = np.nan
     return Judgement(half_widths, correlations, np.where(is_open, 0, -inverse @ residuals), remarks)

@@ -94,6 +94,15 @@ def test_patches_with_one_error_each_count_once():
     assert found.half_widths == pytest.approx(stats.t.ppf(0.975, 19) * stats.sem(errors))
 
 
+@pytest.mark.parametrize("sine", [0.2, 0.02])
+def test_two_effects_at_a_small_angle_magnify_errors_by_its_cosecant(sine):
+    jacobian = np.array([[3, 5 * np.sqrt(1 - sine**2)], [0, 5 * sine], [0, 0]])
+    residuals = np.array([0, 0, 1e-4])
+    found = judge(["a", "b"], jacobian, residuals, are_deviations=False, clusters=None)
+    assert np.isfinite(found.half_widths).all()
+    assert ["a and b" in r and "50 times" in r for r in found.remarks] == [True] * (sine < 0.1)
+
+
 @pytest.mark.flow
 def test_a_later_outline_gives_both_constants_of_a_field(tmp_path):
     import meshio
