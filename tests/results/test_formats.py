@@ -1,5 +1,6 @@
 """Files written by earlier releases. They are never regenerated: each must keep opening."""
 
+import json
 import shutil
 
 import h5py
@@ -10,6 +11,10 @@ from support import ODE, ROOT, merged, run
 import hpcms
 from hpcms.case import load
 from hpcms.case.schema import Case, Fluid
+from hpcms.inference.family import Family
+from hpcms.inference.sampling import design
+from hpcms.results import archive, fields
+from hpcms.results.mesh_file import read_vessel
 from hpcms.results.table_file import TableFile
 
 pytestmark = pytest.mark.flow
@@ -39,6 +44,33 @@ def test_a_version_1_rate_table_is_reused(tmp_path):
     case = merged(ODE, macro={"controller": "rate-table", "tables": tmp_path})
     shutil.copy(FORMATS / "table_v1.h5", TableFile(load(case)).path)
     assert run(tmp_path / "out", case).summary["periodic_solves"] == 0
+
+
+def test_a_version_1_mesh_and_wall_shear_open(tmp_path):
+    shutil.copy(FORMATS / "mesh_v1.h5", tmp_path / "mesh.h5")
+    vessel = read_vessel(tmp_path)
+    assert vessel.vertices[vessel.cells].mean(axis=(0, 1)) == pytest.approx([2.5, 0.75])
+    assert vessel.vertices[vessel.outlets["outlet"], 0] == pytest.approx(10)
+    path = FORMATS / "wall_shear_v1.h5"
+    _, shear = archive.unpack(path, fields.SHEAR_FORMAT, fields.SHEAR_VERSION)
+    assert shear["times"].tolist() == [0.25, 0.75]
+    assert shear["stress"] == pytest.approx(np.arange(12).reshape(2, 3, 2))
+
+
+def test_version_1_members_are_kept(tmp_path, monkeypatch):
+    home = shutil.copytree(FORMATS / "forecast_v1", tmp_path / "stored")
+    stored = json.loads((home / "uncertainty/uncertainty.json").read_text())
+    monkeypatch.delattr(Family, "grow")
+    bands = hpcms.uncertainty(home / "case.yaml", quiet=True)["bands"]
+    assert bands["u"]["percentiles"]["50"] == pytest.approx(
+        stored["bands"]["u"]["percentiles"]["50"]
+    )
+
+
+def test_a_version_1_fit_is_drawn_from():
+    keys = {"fit": FORMATS / "forecast_v1/fit.json", "samples": 1024}
+    drawn = design(load({"uncertainty": keys}).case.uncertainty).values
+    assert np.percentile(drawn, [2.5, 97.5]) == pytest.approx([1.2613e-4, 1.4209e-4], rel=1e-3)
 
 
 @pytest.fixture
