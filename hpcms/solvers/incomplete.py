@@ -7,9 +7,15 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from hpcms.fem.compiling import Library
 from hpcms.fem.halo import Halo
 
+# A second pass makes an iteration a third dearer. On fewer ranks it saves too few of them.
+RANKS_FOR_TWO_PASSES = 16
+
 
 class IncompleteLU:
-    """Ranks overlap by their halos, or each border would hold up what the flow carries across."""
+    """Ranks overlap by their halos, or each border would hold up what the flow carries across.
+
+    Among many ranks it crosses several in a step, so a second pass solves for what the first left.
+    """
 
     def __init__(
         self,
@@ -20,6 +26,7 @@ class IncompleteLU:
         library: Library,
     ) -> None:
         self._halo, self._vector = halo, vector
+        self.has_two_passes = halo.comm.size >= RANKS_FOR_TWO_PASSES
         starts, columns = pattern
         borrowed = _rows_of_copies(starts, columns, halo)
         self._entry_halo = Halo(halo.comm, len(columns), borrowed.data)
@@ -41,6 +48,9 @@ class IncompleteLU:
         self._factorise = library.bind("factorise", *factors, np.zeros(halo.size, np.float32))
         ordered = (order.astype(np.intc), halo.extended(free)[order], vector.copy())
         self._substitute = library.bind("substitute", *factors, *ordered, vector)
+        self._subtract_product = library.bind(
+            "subtract_scalar_product", halo.owned, *pattern, self.entries, vector
+        )
 
     def factorise(self) -> None:
         self._entry_halo.fill(self.entries[:-1])
@@ -48,6 +58,18 @@ class IncompleteLU:
         self._factorise()
 
     def solve(self) -> None:
+        if not self.has_two_passes:
+            return self._pass()
+        own = self._vector[: self._halo.owned]
+        left = own.copy()
+        self._pass()
+        self._halo.fill(self._vector)
+        self._subtract_product(left)
+        first, own[:] = own.copy(), left
+        self._pass()
+        own += first
+
+    def _pass(self) -> None:
         self._halo.fill(self._vector)
         self._substitute()
 

@@ -43,6 +43,15 @@ void subtract_product(int rows, const int *starts, const int *columns, const nod
     }
 }
 
+void subtract_scalar_product(int rows, const int *starts, const int *columns, const float *entries,
+                             const node *x, node *y) {
+    FOR(i, rows) {
+        node sum = {0};
+        ROW(k, i) sum += entries[k] * x[columns[k]];
+        y[i] -= sum;
+    }
+}
+
 void multiply_transposed(int rows, int width, const int *starts, const int *columns,
                          const node *entries, node *restrict sums, float *y, const node *x) {
     FOR(j, width) sums[j] = (node){0};

@@ -94,8 +94,10 @@ def _step_bytes(model: RigidWallModel, work: dict[str, float]) -> float:
     momentum = blocks._blocks.nbytes + blocks._f[1].nbytes
     scalars = 2 * blocks._ilu._factors.nbytes
     projection = 2 * (blocks._gradient.nbytes + blocks._g[1].nbytes) + inverse._poisson.bytes
+    # A second pass reads the scalar matrix, and its factors again.
+    preconditioner = scalars * (3 if blocks._ilu.has_two_passes else 1)
     return (
-        work["linear_iterations"] * (momentum + scalars)
+        work["linear_iterations"] * (momentum + preconditioner)
         + work["poissons"] * projection
         + work["factorisations"] * (blocks._slots.nbytes + momentum + scalars)
         + work["step_iterations"] * (patch.nodes.nbytes + 3 * patch.positions.nbytes)

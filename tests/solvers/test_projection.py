@@ -29,13 +29,18 @@ def test_steps_tangents_and_the_mean_correction_agree_with_lu_factors():
     assert norm(direct, ours - exact) < 0.03 * norm(direct, exact)
 
 
-def test_lu_factors_take_over_where_the_projection_stalls(monkeypatch):
-    def first_cycle():
-        model = RigidWallModel(load(merged(SMALL_VESSEL, micro={"steps": 3})), MPI.COMM_SELF)
-        model.advance(model.orbit[0].copy(), 1e-6, 0)
-        return model
+def first_cycle():
+    model = RigidWallModel(load(merged(SMALL_VESSEL, micro={"steps": 3})), MPI.COMM_SELF)
+    model.advance(model.orbit[0].copy(), 1e-6, 0)
+    return model
 
+
+def test_a_second_pass_and_the_lu_factors_that_end_a_stall_give_the_same_cycle(monkeypatch):
     expected = first_cycle()
+    monkeypatch.setattr("hpcms.solvers.incomplete.RANKS_FOR_TWO_PASSES", 1)
+    twice = first_cycle()
+    assert norm(expected, twice.orbit - expected.orbit) < 1e-4
+    assert twice.work["linear_iterations"] < 1.1 * expected.work["linear_iterations"]
     monkeypatch.setattr("hpcms.solvers.projection.MOST_ITERATIONS", 0)
     assert norm(expected, first_cycle().orbit - expected.orbit) < 1e-4
 

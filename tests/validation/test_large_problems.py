@@ -1,4 +1,4 @@
-"""The iterative path in 3D, on two ranks."""
+"""The iterative solvers in 3D, over ranks and meshes."""
 
 import json
 
@@ -39,6 +39,7 @@ def test_the_plain_paths_iterations_stay_level_over_three_meshes(tmp_path):
 def test_shooting_with_a_windkessel_agrees_with_the_direct_solver(tmp_path):
     settings = (
         "outlets.outlet={resistance: 500, capacitance: 1e-3, distal_resistance: 4500}",
+        "micro.tolerance=1e-6",
         "output.report=false",
     )
     direct, iterative = (
