@@ -26,7 +26,8 @@ def test_the_main_job_runs_outside_the_checkout(tmp_path, clone, source):
     assert str(site) in python("-c", "import hpcms; print(hpcms)", **elsewhere).stdout
     assert python("-m", "hpcms", "init", "other.yaml", **elsewhere).returncode == 0
     if source == "wheel":
-        shell("site/bin/hpcms other.yaml --set output.directory=default", **elsewhere)
+        settings = "--set output.directory=default --set macro.controller=adams-bashforth"
+        shell(f"site/bin/hpcms other.yaml {settings}", **elsewhere)
         assert hpcms.load_results(tmp_path / "default").final_u == pytest.approx(0.593088, abs=1e-6)
     case = write_case(tmp_path, SMALL_FLOW, output={"report": True, "fields_every": 4})
     job = python("-m", "hpcms", case, ranks=2, **elsewhere)
