@@ -90,6 +90,8 @@ def read_observations(path: Path, units: Units, *, from_start: bool) -> Table:
 
 
 def _entries(rows: list[Row], own: Units) -> list[tuple[float, str, float, float | None]]:
+    if len(rows) == 1 and not count_numbers(rows[0].cells):
+        return []  # Without numbers to go by, a header may be cut at the wrong separator.
     heads = [i for i, row in enumerate(rows) if "time" in (_name(cell)[0] for cell in row.cells)]
     if not heads:
         message = f"head the columns with `time` and one of {', '.join(QUANTITIES)}"

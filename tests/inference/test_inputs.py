@@ -41,6 +41,7 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, text, encoding):
         ("time,u\n1,0.1\n2,0.2 cm\n", "line 3: expected a value of u"),
         ("time,u\n-1,0.1\n", "negative"),
         ("time,u\n0,0\n", "no observation after time 0"),
+        ("time [d],u,sd\n", "no observation"),
         ("time,u,sd\n1,0.1,0\n", "above 0"),
         ("time,u,sd,stenosis\n1,0.1,1,30\n", "for every observation"),
         ("time [beats],u\n1,0.1\n", "cannot turn times in `beats`"),
