@@ -38,8 +38,9 @@ def test_newton_krylov_costs_no_more_than_forward_where_that_is_fast(tmp_path, d
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_agree(tmp_path, default, ranks):
-    results = shipped("plaque", tmp_path, *QUIET, ranks=ranks)
+    results = shipped("plaque", tmp_path, "parallel.groups=1", *QUIET, ranks=ranks)
     print(np.abs(results.states - default.states).max())
+    assert results.summary["idle_ranks"] == 0
     assert results.states == pytest.approx(default.states, abs=1e-6)
 
 
