@@ -40,8 +40,11 @@ class RateCurve:
         return [law.rate_error(np.array([n.u]), n.shear, n.averaged_cycles) for n in self.nodes]
 
     def integrate(self, end: float, limit: float) -> "Trajectory":
+        # SciPy loses an event that falls on `end` to within rounding, as round numbers let it.
+        nearly = limit - 1e-12 * (limit - self._law.initial[0])
+
         def reaches_limit(time: float, u: np.ndarray) -> float:
-            return u[0] - limit
+            return u[0] - nearly
 
         reaches_limit.terminal = True  # type: ignore[attr-defined]
         solution = solve_ivp(
