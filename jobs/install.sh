@@ -4,6 +4,10 @@ set -euo pipefail
 HPCMS_ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 . "$HPCMS_ROOT/jobs/locations.sh"
 
+WITHOUT_ROOT="put micromamba, mamba or conda on the PATH, or activate a Firedrake"
+# For Cython's thin wrappers, which take minutes to optimise and spend no time of their own.
+WRAPPER_FLAGS="-O0 -g0"
+
 die() { echo "install: $*" >&2; exit 1; }
 
 # step DIRECTORY FUNCTION DESCRIPTION: run FUNCTION once, logging to DIRECTORY.
@@ -21,7 +25,7 @@ step() {
 
 system_packages() {
     command -v dpkg-query >/dev/null ||
-        die "building Firedrake needs Debian or Ubuntu; elsewhere, activate a Firedrake first"
+        die "this is not Debian or Ubuntu: $WITHOUT_ROOT"
     local missing=() sudo=() package
     while read -r package; do
         dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
@@ -30,12 +34,18 @@ system_packages() {
     [ ${#missing[@]} -eq 0 ] && return
     echo "install: system packages (about 2 minutes): ${missing[*]}"
     if [ "$(id -u)" -ne 0 ]; then
-        command -v sudo >/dev/null || die "ask an administrator for these packages"
+        command -v sudo >/dev/null || die "these packages need root. Without it, $WITHOUT_ROOT"
         sudo=(sudo)
     fi
     "${sudo[@]}" apt-get update -qq
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
         apt-get install -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+conda_packages() {
+    rm -rf "$HPCMS_TOOLS" # An interrupted one cannot be completed.
+    "$HPCMS_CONDA" create --yes --prefix "$HPCMS_TOOLS" --override-channels --channel conda-forge \
+        --file "$HPCMS_PINS/conda.txt"
 }
 
 build_pip() {
@@ -60,11 +70,10 @@ petsc() {
 }
 
 h5py() {
-    HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi CFLAGS="-O1 -g0" \
-        build_pip --no-deps --no-build-isolation --no-binary h5py h5py
+    HDF5_MPI=ON CFLAGS="$WRAPPER_FLAGS" build_pip --no-deps --no-build-isolation --no-binary h5py h5py
 }
 
-petsc4py() { CFLAGS="-O1 -g0" build_pip --no-deps --no-build-isolation petsc4py; }
+petsc4py() { CFLAGS="$WRAPPER_FLAGS" build_pip --no-deps --no-build-isolation petsc4py; }
 
 # Some of these need build isolation, which Firedrake itself is built without.
 firedrake_dependencies() { build_pip firedrake-rtree libsupermesh loopy petsctools rtree scipy; }
@@ -87,12 +96,29 @@ except hpcms.HpcmsError as refusal:
     [ -z "$refusal" ] || die "$refusal"
 }
 
-build_firedrake() {
+build_on_conda_forge() {
+    [ -e "$HPCMS_BUILD/steps/firedrake.done" ] && return
+    [ -n "$HPCMS_CONDA" ] || die "HPCMS_PETSC=conda-forge needs micromamba, mamba or conda on the PATH"
+    echo "install: building Firedrake in $HPCMS_BUILD (about 5 minutes on 2 cores, once)"
+    step "$HPCMS_BUILD" conda_packages "PETSc, MPI and compilers from conda-forge"
+    step "$HPCMS_BUILD" build_tools "build tools"
+    export HDF5_DIR=$HPCMS_TOOLS
+    (
+        step "$HPCMS_BUILD" firedrake_dependencies "Firedrake's dependencies"
+        step "$HPCMS_BUILD" h5py "h5py with parallel HDF5"
+    ) &
+    local beside=$!
+    step "$HPCMS_BUILD" petsc4py "petsc4py"
+    wait $beside
+    step "$HPCMS_BUILD" firedrake "Firedrake"
+}
+
+build_from_source() {
     [ -e "$HPCMS_BUILD/steps/build_tools.done" ] || require_python python3
     system_packages
     [ -e "$HPCMS_BUILD/steps/firedrake.done" ] && return
     echo "install: building Firedrake in $HPCMS_BUILD (10 to 30 minutes on 2 cores, once)"
-    unset PETSC_DIR PETSC_ARCH
+    export HDF5_PKGCONFIG_NAME=hdf5-openmpi
     step "$HPCMS_BUILD" build_tools "build tools (under 1 minute)"
     # PETSc's configure and petsc4py each use one core, so other builds go beside them.
     step "$HPCMS_BUILD" h5py "h5py with parallel HDF5 (2 to 5 minutes)" &
@@ -135,7 +161,12 @@ if [ -n "$HPCMS_FIREDRAKE_PYTHON" ]; then
     require_python "$HPCMS_FIREDRAKE_PYTHON"
     require_supported_firedrake "$HPCMS_FIREDRAKE_PYTHON"
 else
-    build_firedrake
+    unset PETSC_DIR PETSC_ARCH
+    case $HPCMS_PETSC in
+    conda-forge) hpcms_use_conda_tools; build_on_conda_forge ;;
+    source) build_from_source ;;
+    *) die "HPCMS_PETSC is \"$HPCMS_PETSC\", but must be conda-forge or source" ;;
+    esac
 fi
 step "$HPCMS_ENV" python_packages "Python packages in $HPCMS_ENV (about 1 minute)"
 if [ -n "$HPCMS_FIREDRAKE_PYTHON" ] && ! "$HPCMS_ENV/bin/python" -c 'import gmsh' 2>/dev/null; then
