@@ -339,6 +339,8 @@ class Case(Section):
 
     title: Annotated[str, Role.LABEL] = ""
     """A heading for the report."""
+    units: Annotated[Literal["cgs", "si", "mm-g-s"] | None, ADDED] = None
+    """The system of units of every number in the case."""
     model: Annotated[str, *_one_of(MODELS)] = RIGID_WALL.name
     """Navier-Stokes, or the model problem v' + lambda(u) v = f(t) with R(u, v)."""
     geometry: Geometry = Geometry()
