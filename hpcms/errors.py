@@ -1,5 +1,9 @@
 """The ways in which a run can end early, each with its exit code."""
 
+import signal
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+
 
 class HpcmsError(Exception):
     """A failure whose message tells the user all that they need."""

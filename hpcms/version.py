@@ -5,12 +5,14 @@ from importlib import metadata
 
 from hpcms.errors import HpcmsError
 
-VERSION = "0.1.0"
+# Rises with each release. The first two both called themselves 0.1.0.
+VERSION = "0.3.0"
 
 # Rises when a correction changes what a case computes. A stored run keeps the one that it began
 # with. 2: the default backflow term, and the interpolation and period of waveform files.
 # 3: in 3D, cycles stop on the wall shear; and `macro.tolerance` alone chooses the macro steps.
-REVISION = 3
+# 4: the names in an STL file, and the order of the entries of an rcrt.dat that has no names.
+REVISION = 4
 
 # From the first release up to, but without, the second. hpcms uses some of Firedrake's private
 # names, and renews kept factorisations in a way that is tested only from PETSc 3.26 on.

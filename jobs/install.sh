@@ -42,11 +42,13 @@ system_packages() {
         apt-get install -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-conda_packages() {
-    rm -rf "$HPCMS_TOOLS" # An interrupted one cannot be completed.
-    "$HPCMS_CONDA" create --yes --prefix "$HPCMS_TOOLS" --override-channels --channel conda-forge \
-        --file "$HPCMS_PINS/conda.txt"
+# conda_create PREFIX PACKAGES...
+conda_create() {
+    rm -rf "$1" # An interrupted one cannot be completed.
+    "$HPCMS_CONDA" create --yes --override-channels --channel conda-forge --prefix "$@"
 }
+
+conda_packages() { conda_create "$HPCMS_TOOLS" --file "$HPCMS_PINS/conda.txt"; }
 
 build_pip() {
     CC=mpicc CXX=mpicxx "$HPCMS_BUILD/bin/python" -m pip install \
@@ -146,7 +148,18 @@ if site.sys.prefix == site.sys.base_prefix:
 for directory in directories:
     print(f"import site; site.addsitedir({directory!r})")' >"$site/firedrake-base.pth"
     "$HPCMS_ENV/bin/python" -m pip install --no-cache-dir --requirement "$HPCMS_PINS/python.txt"
+    "$HPCMS_ENV/bin/python" -m pip show --quiet gmsh || link_gmsh "$site"
     "$HPCMS_ENV/bin/python" -c 'import firedrake'
+}
+
+# PyPI has no gmsh for aarch64. Its module is one file, which finds its library from where it lies.
+link_gmsh() {
+    local module=/usr/lib/python3/dist-packages/gmsh.py
+    if [ -n "$HPCMS_CONDA" ]; then
+        conda_create "$HPCMS_ENV/gmsh" python-gmsh=4.15
+        module=$(find "$HPCMS_ENV/gmsh" -name gmsh.py -print -quit)
+    fi
+    [ ! -e "$module" ] || ln --symbolic --force "$module" "$1"
 }
 
 export OMP_NUM_THREADS=1
@@ -169,7 +182,8 @@ else
     esac
 fi
 step "$HPCMS_ENV" python_packages "Python packages in $HPCMS_ENV (about 1 minute)"
-if [ -n "$HPCMS_FIREDRAKE_PYTHON" ] && ! "$HPCMS_ENV/bin/python" -c 'import gmsh' 2>/dev/null; then
+if ! "$HPCMS_ENV/bin/python" -c 'import gmsh' 2>/dev/null; then
     echo "install: warning: gmsh does not load, so surfaces cannot be meshed here." \
-        "It needs the libraries libGLU, libXcursor, libXft and libXinerama" >&2
+        "It needs the libraries libGLU, libXcursor, libXft and libXinerama," \
+        "and on aarch64 conda or Debian's python3-gmsh" >&2
 fi

@@ -5,6 +5,7 @@ from typing import Any
 from hpcms.case.inflows import Feed
 from hpcms.case.schema import Case
 from hpcms.case.validation import validate
+from hpcms.core.units import DIMENSIONS, dimension_of
 from hpcms.mesh.measures import inlet_diameter
 from hpcms.mesh.vessel import Vessel
 
@@ -48,17 +49,27 @@ def with_tolerances(case: Case, vessel: Vessel | None, revision: int) -> Case:
     controller = case.controller
     if controller.chooses:
         return case
-    case = _filled(case, macro={"tolerance": controller.tolerance})
+    case = _filled(
+        case, macro={"tolerance": case.system.from_cgs(controller.tolerance, DIMENSIONS["length"])}
+    )
     if case.micro.tolerance:
         return case
     by_shear = case.micro.shear_tolerance or (vessel and vessel.dimension == 3 and revision > 2)
     if not by_shear or controller.moving_mesh or case.accuracy:
-        return _filled(case, micro={"tolerance": MICRO_TOLERANCE})
+        return _filled(
+            case, micro={"tolerance": float(f"{MICRO_TOLERANCE * norm_unit(case, vessel):.3g}")}
+        )
     assert case.macro.tolerance is not None
     # A controller that compares rates would take their noise for its own error.
     compares = controller.tabulates or controller.sweeps or case.macro.step is None
     needed = case.macro.tolerance / case.growth.limit if compares else SHEAR_TOLERANCE
     return _filled(case, micro={"shear_tolerance": float(f"{min(needed, SHEAR_TOLERANCE):.1g}")})
+
+
+def norm_unit(case: Case, vessel: Vessel | None) -> float:
+    """The case's number for an L2 norm of the velocity that is 1 in cgs."""
+    is_plane = bool(vessel and vessel.is_plane)
+    return case.system.from_cgs(1, dimension_of("norm of the velocity", is_plane=is_plane))
 
 
 def _filled(case: Case, **sections: dict[str, Any]) -> Case:

@@ -26,6 +26,8 @@ def describe(problem: Problem) -> dict[str, Any]:
             derived["flows"] = "estimated from the pressure, as for a straight vessel"
     if problem.inlet_pieces:
         derived["inlet_pieces"] = [asdict(piece) for piece in problem.inlet_pieces]
+    if problem.rcrt_entries:
+        derived["rcrt_entries"] = [f"{n} for {name}" for name, n in problem.rcrt_entries.items()]
     if solid := problem.solid:
         derived["elastic_wall"] = {
             "thickness": float(np.median(solid.thickness)),
@@ -63,6 +65,7 @@ def _flow_figures(problem: Problem) -> dict[str, Any]:
         "peak_flow": waveform.peak,
         "mean_reynolds_number": reynolds_number(waveform.mean, vessel, viscosity),
         "peak_reynolds_number": reynolds_number(waveform.peak, vessel, viscosity),
+        **_throat_figures(problem),
         "womersley_number": womersley_number(waveform.period, vessel, viscosity),
         "cells": len(vessel.cells),
         "cell_type": vessel.cell_type,
@@ -73,6 +76,15 @@ def _flow_figures(problem: Problem) -> dict[str, Any]:
             "outlets": list(vessel.outlets),
             "symmetry_normal_to": ["xyz"[axis] for axis in vessel.symmetry],
         },
+    }
+
+
+def _throat_figures(problem: Problem) -> dict[str, Any]:
+    if not (throat := problem.throat):
+        return {}
+    return {
+        "peak_reynolds_number_where_narrowest": throat.peak_reynolds_number,
+        "narrowest_place": {"centre": throat.centre, "diameter": throat.diameter},
     }
 
 

@@ -1,9 +1,13 @@
 """From the `geometry` section of a case to a vessel."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from hpcms.case.schema import Geometry
 from hpcms.errors import InputError
@@ -12,11 +16,12 @@ from hpcms.mesh.building import check_size, vessel_from
 from hpcms.mesh.cells import without_ungrouped_cells
 from hpcms.mesh.channel import build_channel, count_channel
 from hpcms.mesh.formats import is_gmsh, read_mesh
-from hpcms.mesh.mesh import Mesh, MeshError
+from hpcms.mesh.mesh import Block, Mesh, MeshError
 from hpcms.mesh.meshing.repair import repaired
 from hpcms.mesh.meshing.settings import MeshSettings, meshed
 from hpcms.mesh.openings import with_named_boundary
 from hpcms.mesh.regions import guess_fluid, named_region
+from hpcms.mesh.regrouping import regrouped
 from hpcms.mesh.skin import is_surface
 from hpcms.mesh.vessel import Vessel
 
@@ -26,9 +31,14 @@ class Built(NamedTuple):
 
     vessel: Vessel
     source: Mesh | None = None
+    names: Mapping[str, str] = {}
+    """The file's own name for each outlet that has one."""
+    warnings: tuple[str, ...] = ()
 
 
-def build_vessel(geometry: Geometry, stored: Vessel | None = None) -> Built:
+def build_vessel(
+    geometry: Geometry, stored: Vessel | None = None, *, keeps_stl_names: bool = True
+) -> Built:
     """The undeformed vessel of a checked case. A `stored` one stands in for meshing it again.
 
     Raises `InputError` if it is unusable or too large.
@@ -39,6 +49,8 @@ def build_vessel(geometry: Geometry, stored: Vessel | None = None) -> Built:
         sizes = (geometry.extent, geometry.radius, geometry.grading)
         return Built(build_channel(cells, *sizes, axisymmetric=geometry.kind == "pipe"))
     with reading(geometry.file) as file:
+        if geometry.file.suffix.lower() == ".stl":
+            file = file if keeps_stl_names and _uses_solids(file, geometry) else _as_one_solid(file)
         if geometry.region is not None:
             file = named_region(file, geometry.region)
         try:
@@ -85,6 +97,23 @@ def mesh_settings(geometry: Geometry, scale: float) -> MeshSettings:
     )
 
 
+def _uses_solids(file: Mesh, geometry: Geometry) -> bool:
+    """A case may instead go by the names that a bare surface gets, if the file has others."""
+    tags = _tags(geometry)
+    are_bare = all(re.fullmatch(r"inlet|outlet\d*|wall", tag) for tag in tags)
+    return not are_bare or bool(file.find("inlet", 2))
+
+
+def _as_one_solid(file: Mesh) -> Mesh:
+    facets = np.vstack([block.elements for block in file.blocks])
+    return replace(file, blocks=[Block(file.blocks[0].type, frozenset(), facets)], names={})
+
+
+def _tags(geometry: Geometry) -> list[str]:
+    each = geometry.boundaries
+    return [str(tag) for tag in (*each.inlets, *each.wall, *each.outlets, *each.symmetry)]
+
+
 def _from_mesh(file: Mesh, geometry: Geometry, stored: Vessel | None) -> Built:
     assert geometry.file is not None
     boundaries, size = geometry.boundaries, geometry.size
@@ -92,15 +121,20 @@ def _from_mesh(file: Mesh, geometry: Geometry, stored: Vessel | None) -> Built:
     is_asked = (size, geometry.around, geometry.layers, geometry.extensions) != (None,) * 4
     # gmsh saves a volume's faces alone when it has no group, which is not meant as a surface.
     is_meshed = is_asked or (is_surface(file) and not is_gmsh(geometry.file))
+    facets = 2 if is_surface(file) else file.dimension - 1
+    found = [(str(tag), group) for tag in roles.outlets for group in file.find(tag, facets)]
+    names = {tag: file.names[group] for tag, group in found if group in file.names}
     if is_meshed or not is_surface(file):
         file = with_whole_boundary(file, geometry.file)
+        file = regrouped(file, _tags(geometry)) if facets == 2 else file
     source = file if is_meshed else None
+    warnings = tuple(f"geometry.file: {remark}" for remark in file.remarks)
     if is_meshed and stored:
-        return Built(stored, source)
+        return Built(stored, source, names, warnings)
     if is_meshed:
         file = meshed(file, roles, mesh_settings(geometry, geometry.scale))
     sizes = (geometry.refine, geometry.scale)
     vessel = vessel_from(
         file, roles, *sizes, str(geometry.file), axisymmetric=geometry.axisymmetric
     )
-    return Built(vessel, source)
+    return Built(vessel, source, names, warnings)

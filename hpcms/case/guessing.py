@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcms.case.file_units import CENTIMETRES, guess_unit
 from hpcms.case.geometry import reading, with_whole_boundary
 from hpcms.mesh.mesh import MeshError
 from hpcms.mesh.openings import Patch, survey
 from hpcms.mesh.regions import guess_fluid, named_region
-from hpcms.mesh.skin import Skin, is_surface, skin_of
+from hpcms.mesh.regrouping import regrouped
+from hpcms.mesh.skin import Skin, skin_of
 
-CENTIMETRES = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4}
 INLET_NAME = re.compile(r"inlet|inflow|^in\d*$|^cca$", re.I)
 OUTLET_NAME = re.compile(r"outlet|outflow|^out\d*$|^cap_", re.I)
 WALL_NAME = re.compile(r"wall|noslip", re.I)
@@ -30,6 +31,8 @@ class Findings:
     unit: str
     guesses: list[str]
     """Each as a sentence for the user."""
+    remarks: tuple[str, ...] = ()
+    """What was found or mended in the file."""
 
     @property
     def dimension(self) -> int:
@@ -47,12 +50,12 @@ class Findings:
 def examine(path: Path, inlet_tags: list[str], unit: str | None) -> Findings:
     """Guesses the inlets and the unit, unless they are given. Raises `InputError`."""
     with reading(path) as file:
-        guesses, was_surface = [], is_surface(file)
+        guesses = []
         if fluid := guess_fluid(file):
             guesses.append(f"the fluid is the region {file.label(fluid)}, within a solid wall.")
             file = named_region(file, fluid[1])
         given_names = set(file.names.values())
-        file = with_whole_boundary(file, path)
+        file = regrouped(with_whole_boundary(file, path))
         skin = skin_of(file)
         patches = survey(file, skin)
         openings = [patch for patch in patches if _is_open(patch) or str(patch.tag) in inlet_tags]
@@ -71,15 +74,15 @@ def examine(path: Path, inlet_tags: list[str], unit: str | None) -> Findings:
         guesses.append(f"blood enters through {names}, {reason}. If not, add --inlet NAME.")
     if unit is None:
         widths = [_diameter(patch, skin.facets.shape[1]) for patch in openings]
-        unit = _guess_unit(max(widths), min(widths), was_surface=was_surface)
-        guesses.append(
-            f"lengths are in {unit}, so that the widest opening is "
-            f"{10 * CENTIMETRES[unit] * max(widths):.3g} mm across. If not, add --unit."
-        )
+        unit, reason = guess_unit(widths, float(np.linalg.norm(np.ptp(skin.centres, axis=0))))
+        guesses.append(reason)
     tags = [[patch.tag for patch in each] for each in (inlets, openings)]
     outlets = [patch for patch in openings if patch.tag not in tags[0]]
+    # SimVascular's files go by the order of the names.
+    if all(patch.tag in given_names for patch in outlets):
+        outlets.sort(key=lambda patch: str(patch.tag))
     walls = [patch for patch in patches if patch.tag not in tags[1]]
-    return Findings(skin, inlets, outlets, walls, fluid and fluid[1], unit, guesses)
+    return Findings(skin, inlets, outlets, walls, fluid and fluid[1], unit, guesses, file.remarks)
 
 
 def _is_open(patch: Patch) -> bool:
@@ -93,18 +96,6 @@ def _guess_inlets(openings: list[Patch], given_names: set[str]) -> tuple[list[Pa
     if 0 < len(named) < len(openings):
         return named, "going by the name" if named[0].tag in given_names else "the largest opening"
     return openings[:1], "the largest opening"
-
-
-def _guess_unit(widest: float, narrowest: float, *, was_surface: bool) -> str:
-    """Arteries are from half a millimetre to five centimetres wide."""
-    if widest < 0.05:
-        return "m"
-    if widest > 50:
-        return "um"
-    # From 1.5 to 5, it is an aorta in cm or a small artery in mm. Scans are segmented in mm, but
-    # only the aorta has branches that are so much narrower than itself.
-    is_small_artery = widest > 1.5 and was_surface and narrowest > 0.45 * widest
-    return "mm" if widest > 5 or is_small_artery else "cm"
 
 
 def _diameter(patch: Patch, dimension: int) -> float:

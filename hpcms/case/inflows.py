@@ -100,7 +100,7 @@ def total_flow(case: Case, vessel: Vessel | None, feeds: dict[str, Feed]) -> Wav
 
 def _poiseuille(case: Case, vessel: Vessel) -> float:
     """The resistance of a straight vessel with the inlet's section and this one's volume."""
-    area, is_plane = inlet_area(vessel), vessel.dimension == 2 and not vessel.axisymmetric
+    area, is_plane = inlet_area(vessel), vessel.is_plane
     viscosity = case.fluid.density * case.fluid.kinematic_viscosity
     return (
         (12 if is_plane else 32) * viscosity * volume(vessel) / (area * inlet_diameter(vessel)) ** 2
@@ -138,8 +138,7 @@ def _formula(inflow: Inflow, section: str, period: float, vessel: Vessel | None)
         return Constant(period, inflow.pressure)
     peak_flow = inflow.peak
     if vessel is not None:
-        is_plane = vessel.dimension == 2 and not vessel.axisymmetric
-        peak_flow *= float(inlet_area(vessel)) * (2 / 3 if is_plane else 1 / 2)
+        peak_flow *= float(inlet_area(vessel)) * (2 / 3 if vessel.is_plane else 1 / 2)
     if not 0 < peak_flow < math.inf:
         raise Fault(
             f"{section}.peak", f"gives a flow of {peak_flow:g}; check the units", "geometry"

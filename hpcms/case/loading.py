@@ -7,8 +7,10 @@ from dataclasses import replace
 from functools import reduce
 from operator import getitem
 from pathlib import Path
+from typing import Any
 
 from hpcms.case import checks, defaults
+from hpcms.case.conversion import in_case_units
 from hpcms.case.digests import GENERATED_MESH, digest, vessel_digests
 from hpcms.case.elastic import build_solid
 from hpcms.case.geometry import Built, build_vessel
@@ -17,10 +19,11 @@ from hpcms.case.inlet_checks import InletSurvey, Piece
 from hpcms.case.origins import Origins
 from hpcms.case.plausibility import find_warnings
 from hpcms.case.problem import Problem
+from hpcms.case.rcrt import read_rcrt
 from hpcms.case.schema import Case
 from hpcms.case.sources import Source, gather
+from hpcms.case.throat import jet_warnings, sections
 from hpcms.case.validation import validate
-from hpcms.case.windkessels import read_rcrt
 from hpcms.core.exchange import Parameters
 from hpcms.errors import Fault, InputError
 from hpcms.mesh.locked_cells import without_locked_cells
@@ -40,10 +43,12 @@ def load(
     Paths in a file start from its directory, all others from the working directory. An earlier
     `revision` or a `stored` mesh is for continuing a run that began with it. Raises InputError.
     """
-    with _validated(source, overrides) as case:
-        case = defaults.with_macro_step(case, revision)
-        checks.check_keys(case)
-        return _build(case, revision, _vessel(case, revision, stored))
+    with _given(source, overrides) as values:
+        case = _checked(values, revision)
+        built = _vessel(case, revision, stored)
+        if case.units and built:
+            case = _checked(values, revision, built.vessel.is_plane)
+        return _with_throat(_build(case, revision, built))
 
 
 def varied(problem: Problem, parameters: Parameters) -> Problem:
@@ -82,33 +87,43 @@ def with_controller(problem: Problem, name: str, reason: str) -> Problem:
 
 
 def output_directory(source: Source, overrides: Sequence[str] = ()) -> Path:
-    with _validated(source, overrides) as case:
-        return case.output.directory
+    with _given(source, overrides) as values:
+        return validate(in_case_units(values)).output.directory
 
 
 @contextmanager
-def _validated(source: Source, overrides: Sequence[str]) -> Iterator[Case]:
+def _given(source: Source, overrides: Sequence[str]) -> Iterator[dict[str, Any]]:
     values, origins = gather(source, overrides)
     try:
-        yield validate(values)
+        yield values
     except Fault as fault:
         raise origins.explain(fault) from None
+
+
+def _checked(values: dict[str, Any], revision: int, is_plane: bool | None = None) -> Case:
+    case = validate(in_case_units(values, is_plane=is_plane))
+    case = defaults.with_macro_step(case, revision)
+    checks.check_keys(case)
+    return case
 
 
 def _build(case: Case, revision: int, built: Built | None, solid: Solid | None = None) -> Problem:
     vessel = built.vessel if built else None
     digests: dict[str, str] = {}
-    warnings: list[str] = []
+    entries: dict[str, int] = {}
+    warnings = list(built.warnings if built else ())
     if built and case.geometry.file:
-        digests |= vessel_digests(*built)
+        digests |= vessel_digests(built.vessel, built.source)
     if built and vessel:
         checks.check_against_vessel(case, vessel)
         if solid := solid or build_solid(case, vessel, is_meshed=built.source is not None):
             digests |= {"wall.region": digest(*solid.read)} if solid.read else {}
             warnings += [solid.remark] * bool(solid.remark)
         if case.windkessels and case.windkessels.file:
-            outlets = read_rcrt(case.windkessels.file, list(vessel.outlets))
+            caps = built.names if revision > 3 else None
+            outlets, entries, doubts = read_rcrt(case.windkessels.file, list(vessel.outlets), caps)
             case = case.model_copy(update={"outlets": outlets, "windkessels": None})
+            warnings += doubts
     feeds = read_feeds(case, vessel, revision)
     waveform = total_flow(case, vessel, feeds)
     for feed in feeds.values():
@@ -129,14 +144,22 @@ def _build(case: Case, revision: int, built: Built | None, solid: Solid | None =
             pieces += survey.pieces if len(survey.pieces) > 1 else []
     unique = tuple(dict.fromkeys(warnings))
     read = (case, vessel, waveform, feeds, unique, digests, revision, tuple(pieces))
-    return Problem(*read, *are_default, solid=solid)
+    return Problem(*read, *are_default, solid=solid, rcrt_entries=entries)
+
+
+def _with_throat(problem: Problem) -> Problem:
+    if problem.vessel is None or not problem.waveform.peak:
+        return problem
+    places = sections(problem.case, problem.vessel, problem.feeds, problem.waveform)
+    throat = max(places, key=lambda place: place.peak_speed, default=None)
+    return replace(problem, throat=throat, warnings=(*problem.warnings, *jet_warnings(places)))
 
 
 def _vessel(case: Case, revision: int, stored: Vessel | None = None) -> Built | None:
     if not case.fast_model.vessel:
         return None
     try:
-        built = build_vessel(case.geometry, stored)
+        built = build_vessel(case.geometry, stored, keeps_stl_names=revision > 3)
     except InputError as error:
         key = "geometry.file" if case.geometry.file else "geometry.cells"
         named = re.findall(r"\bgeometry(?:\.[a-z_]+)+", str(error))

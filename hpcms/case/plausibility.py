@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterator
 
+from hpcms.case.conversion import in_case_units
 from hpcms.case.schema import Case
+from hpcms.case.unit_checks import unit_warnings
+from hpcms.case.validation import validate
 from hpcms.mesh.measures import inlet_area, inlet_diameter
 from hpcms.mesh.vessel import Vessel
 from hpcms.waveforms.curves import Waveform
@@ -31,6 +34,7 @@ def find_warnings(case: Case, vessel: Vessel | None, waveform: Waveform) -> Iter
         )
     if vessel is None:
         return
+    yield from unit_warnings(case)
     viscosity = case.fluid.kinematic_viscosity
     reynolds = reynolds_number(waveform.peak, vessel, viscosity)
     low, high = PLAUSIBLE_PEAK_REYNOLDS
@@ -59,7 +63,7 @@ def _idle_keys(case: Case) -> Iterator[str]:
         idle += [("inflow", name, "inflow.file") for name in ("shape", "peak")]
     elif inflow.mean_flow:
         idle += [("inflow", "peak", "inflow.mean_flow")]
-    defaults = Case()
+    defaults = validate(in_case_units({"units": case.units, "model": case.model}))
     for section, name, cause in idle:
         if getattr(getattr(case, section), name) != getattr(getattr(defaults, section), name):
             yield f"{section}.{name} has no effect with {cause}"

@@ -1,10 +1,11 @@
 """A case together with all that was read for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hpcms.case.inflows import Feed
 from hpcms.case.inlet_checks import Piece
 from hpcms.case.schema import Case
+from hpcms.case.throat import Throat
 from hpcms.mesh.solid import Solid
 from hpcms.mesh.vessel import OtherMesh, Vessel
 from hpcms.version import REVISION
@@ -36,6 +37,10 @@ class Problem:
     """In a group that works on one: it is `vessel` then, and has its `first`."""
     solid: Solid | None = None
     """The elastic wall of the case's own mesh."""
+    rcrt_entries: dict[str, int] = field(default_factory=dict)
+    """By outlet, the number of its entry in `windkessels.file`."""
+    throat: Throat | None = None
+    """Where the vessel is narrowest for its flow."""
 
     @property
     def suits_kernels(self) -> bool:

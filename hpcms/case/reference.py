@@ -38,6 +38,7 @@ def _table(keys: list[tuple[Key, Rule]]) -> str:
 
 def _row(key: Key, rule: Rule) -> str:
     value = "a section" if "object" in rule.types else rule.in_words()
+    value += f" ({rule.quantity})" if rule.quantity else ""
     name = ".".join(key)
     mark = " †" if role_of(Case, name) < Role.SLOW else ""
     cells = (f"`{name}`{mark}", _default(rule.node.get("default")), value, rule.description)

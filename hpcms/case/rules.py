@@ -54,6 +54,11 @@ class Rule:
         return self.node.get("description") or self.options[0].get("description", "")
 
     @property
+    def quantity(self) -> str | None:
+        """What its numbers measure, if they have a dimension."""
+        return self.node.get("quantity")
+
+    @property
     def children(self) -> dict[str, "Rule"]:
         """A section's keys."""
         return {name: Rule(node) for name, node in self.options[0].get("properties", {}).items()}

@@ -9,7 +9,23 @@ from pydantic import AfterValidator, Field
 from hpcms.case.roles import ADDED, Role
 from hpcms.case.schema_inference import Fit, Uncertainty
 from hpcms.case.schema_wall import WallKeys
-from hpcms.case.section import Count, NonNegative, Positive, Section, Tag
+from hpcms.case.section import (
+    BLOOD_PRESSURE,
+    DENSITY,
+    DIFFUSIVITY,
+    FLOW_OR_PRESSURE,
+    LENGTH,
+    PRESSURE,
+    SHEAR,
+    SPEED,
+    TIME,
+    Count,
+    NonNegative,
+    Positive,
+    Section,
+    Tag,
+    quantity,
+)
 from hpcms.core.registry import (
     ADAMS_BASHFORTH,
     CONTROLLERS,
@@ -19,6 +35,7 @@ from hpcms.core.registry import (
     Controller,
     Model,
 )
+from hpcms.core.units import CGS, SYSTEMS, System
 
 
 def _one_of(names: Collection[str]) -> tuple[Any, Any]:
@@ -35,9 +52,9 @@ def _one_of(names: Collection[str]) -> tuple[Any, Any]:
 class Bump(Section):
     """The Gaussian shape of a plaque under the scalar law."""
 
-    centre: tuple[float, ...] = (0.0,)
+    centre: Annotated[tuple[float, ...], LENGTH] = (0.0,)
     """Where the wall moves by u. Coordinates that are left out play no part in the distance."""
-    width: Positive = 1.0
+    width: Annotated[Positive, LENGTH] = 1.0
     """The wall moves inwards by u exp(-(distance / width)^2)."""
 
 
@@ -67,19 +84,19 @@ class Geometry(Section):
     """Cells along and across the channel or pipe."""
     grading: Annotated[float, Field(ge=0, le=5)] = 2.0
     """How strongly the cells crowd towards the wall; 0 is uniform."""
-    extent: tuple[float, float] = (-5.0, 10.0)
+    extent: Annotated[tuple[float, float], LENGTH] = (-5.0, 10.0)
     """The x coordinates of the inlet and the outlet of the channel or pipe."""
-    radius: Positive = 1.5
+    radius: Annotated[Positive, LENGTH] = 1.5
     """Half the width of the channel, or the radius of the pipe."""
     bump: Bump = Bump()
     """The shape in which the wall grows under the scalar law."""
     file: Annotated[Path | None, Role.LABEL] = None
     """For `kind: mesh`: a volume mesh, a surface, or a solver's mesh folder."""
-    scale: Positive = 1.0
+    scale: Annotated[Positive, LENGTH] = 1.0
     """The factor that turns the mesh file's lengths into the case's."""
     refine: Annotated[int, Field(ge=0, le=8)] = 0
     """How many times to halve every cell."""
-    size: Annotated[Positive | None, ADDED] = None
+    size: Annotated[Positive | None, ADDED, LENGTH] = None
     """Mesh, or mesh again, with cells no larger than this. Default: they follow the radius."""
     around: Annotated[Annotated[float, Field(ge=5, le=200)] | None, ADDED] = None
     """A new mesh's fewest facets around the vessel. Default: 16, or 8 beside `size`."""
@@ -96,11 +113,11 @@ class Geometry(Section):
 
 
 class CarreauYasuda(Section):
-    """The law of a shear-thinning fluid; the defaults are blood's, in cm and s."""
+    """The law of a shear-thinning fluid; the defaults are blood's."""
 
-    zero_shear_viscosity: Positive = 0.53
+    zero_shear_viscosity: Annotated[Positive, DIFFUSIVITY] = 0.53
     """The kinematic viscosity at rest; `kinematic_viscosity` is the one at infinite shear."""
-    relaxation_time: Positive = 3.313
+    relaxation_time: Annotated[Positive, TIME] = 3.313
     """The time by which the shear rate is multiplied."""
     power_index: Annotated[float, Field(gt=0, le=1)] = 0.3568
     """The exponent n of the power-law range."""
@@ -111,9 +128,9 @@ class CarreauYasuda(Section):
 class Fluid(Section):
     """The blood."""
 
-    density: Positive = 1.0
+    density: Annotated[Positive, DENSITY] = 1.0
     """Mass per volume."""
-    kinematic_viscosity: Positive = 0.04
+    kinematic_viscosity: Annotated[Positive, DIFFUSIVITY] = 0.04
     """Dynamic viscosity divided by density."""
     carreau_yasuda: CarreauYasuda | None = None
     """Makes the fluid shear-thinning."""
@@ -124,50 +141,50 @@ class Inflow(Section):
 
     shape: Literal["pulse", "constant", "arterial"] = "pulse"
     """Without a file: sin(pi t / period)^2, a steady flow, or a beat like a carotid's."""
-    peak: Positive = 25.0
+    peak: Annotated[Positive, SPEED] = 25.0
     """Without a file: the largest centre-line speed of a parabolic profile with this flow."""
-    period: Positive = 1.0
+    period: Annotated[Positive, TIME] = 1.0
     """Without a file: the length of a heartbeat."""
     file: Annotated[Path | None, Role.LABEL] = None
     """A waveform over one heartbeat: times and flows, or Fourier coefficients."""
-    mean_flow: Positive | None = None
+    mean_flow: Annotated[Positive | None, quantity("flow")] = None
     """Scales the waveform to this mean flow through the computed inlet."""
-    scale: Positive | None = None
+    scale: Annotated[Positive | None, quantity(FLOW_OR_PRESSURE)] = None
     """Multiplies the file's flows by this unit factor, instead of `mean_flow`."""
-    time_scale: Positive = 1.0
+    time_scale: Annotated[Positive, TIME] = 1.0
     """Multiplies the file's times by this unit factor."""
     profile: Literal["parabolic", "plug", "womersley", "product"] = "parabolic"
     """How the flow is spread over the inlet. `product` multiplies parabolas, for a rectangle."""
     direction: Annotated[tuple[float, ...] | None, ADDED] = None
     """The direction in which the blood enters. Default: normal to the inlet."""
-    pressure: Annotated[float | Path | None, ADDED] = None
+    pressure: Annotated[float | Path | None, ADDED, PRESSURE] = None
     """Drives the flow by this pressure instead, or by a waveform file of pressures."""
 
 
 class Outlet(Section):
     """No keys: do-nothing. `resistance` alone: a resistance. With the other two: a Windkessel."""
 
-    resistance: NonNegative = 0.0
+    resistance: Annotated[NonNegative, quantity("resistance")] = 0.0
     """Pressure per flow; the Windkessel's proximal resistance."""
-    capacitance: Positive | None = None
+    capacitance: Annotated[Positive | None, quantity("capacitance")] = None
     """The Windkessel's volume per pressure."""
-    distal_resistance: Positive | None = None
+    distal_resistance: Annotated[Positive | None, quantity("resistance")] = None
     """The Windkessel's resistance behind the capacitance."""
-    distal_pressure: float = 0.0
+    distal_pressure: Annotated[float, PRESSURE] = 0.0
     """The pressure into which the outlet drains."""
 
 
 class Windkessels(Section):
     """Makes every outlet a Windkessel: from blood pressures, or from a file."""
 
-    systolic: Positive = 120.0
+    systolic: Annotated[Positive, quantity(BLOOD_PRESSURE)] = 120.0
     """The highest pressure at the inlet, in mmHg."""
-    diastolic: Positive = 80.0
+    diastolic: Annotated[Positive, quantity(BLOOD_PRESSURE)] = 80.0
     """The lowest pressure at the inlet, in mmHg."""
     shares: dict[str, Positive] = {}
     """Outlets' shares of the mean flow. Those not listed divide the rest by Murray's law."""
-    mmhg: Positive = 1333.22
-    """One mmHg in the case's units; the default suits cm, g and s."""
+    mmhg: Annotated[Positive, PRESSURE] = 1333.22
+    """One mmHg in the case's units. `units` sets it."""
     file: Annotated[Path | None, Role.LABEL] = None
     """SimVascular's `rcrt.dat`, instead of the other keys."""
 
@@ -175,9 +192,9 @@ class Windkessels(Section):
 class Probe(Section):
     """A point, or with `end` a line."""
 
-    at: tuple[float, ...] = ()
+    at: Annotated[tuple[float, ...], LENGTH] = ()
     """The point's coordinates, or those of the line's start."""
-    end: tuple[float, ...] | None = None
+    end: Annotated[tuple[float, ...] | None, LENGTH] = None
     """The line's end."""
     points: Annotated[int, Field(ge=2, le=10_000)] = 51
     """How many evenly spaced points the line has."""
@@ -193,19 +210,19 @@ class Growth(Section):
     `module:function`."""
     reaction_path: Annotated[Path | None, Role.LABEL, ADDED] = None
     """The folder of that module. Default: the case file's."""
-    epsilon: Annotated[Positive, Role.SLOW] = 1e-6
+    epsilon: Annotated[Positive, Role.SLOW, SPEED] = 1e-6
     """The growth rate's scale: u' = epsilon R."""
-    sigma0: Annotated[Positive, Role.SLOW] = 30.0
+    sigma0: Annotated[Positive, Role.SLOW, quantity(SHEAR)] = 30.0
     """The shear at which R halves: a force under the scalar law, a stress under the field law."""
-    initial: Annotated[NonNegative, Role.SLOW] = 0.0
+    initial: Annotated[NonNegative, Role.SLOW, LENGTH] = 0.0
     """u at time 0."""
-    limit: Annotated[Positive, Role.EXTENT] = 1.0
+    limit: Annotated[Positive, Role.EXTENT, LENGTH] = 1.0
     """The run ends when u reaches this value anywhere."""
     wall_shear: Literal["residual", "gradient"] = "residual"
     """From the momentum residual, which is more accurate, or from the velocity's gradient."""
-    diffusion: NonNegative = 0.0
+    diffusion: Annotated[NonNegative, DIFFUSIVITY] = 0.0
     """Field law: the diffusivity of u along the wall."""
-    margin: Positive | None = None
+    margin: Annotated[Positive | None, LENGTH] = None
     """Growth fades to zero over this distance from an opening. Default: the inlet's diameter."""
     direction: Annotated[Literal["initial", "current"] | None, ADDED] = None
     """Field law: along the first wall's normals, which is the default, or along the current
@@ -219,7 +236,7 @@ class Micro(Section):
 
     steps: Annotated[int, Field(ge=2, le=100_000)] = 40
     """Time steps per heartbeat."""
-    tolerance: Positive | None = None
+    tolerance: Annotated[Positive | None, quantity("norm of the velocity")] = None
     """The largest L2 norm of v(period) - v(0) that counts as periodic. Default: 1e-4, but in 3D
     `shear_tolerance` decides instead."""
     shear_tolerance: Annotated[Annotated[float, Field(gt=0, le=0.1)] | None, ADDED] = None
@@ -239,7 +256,7 @@ class Micro(Section):
     """The cycles over which `aperiodic: average` averages."""
     implicit_shift: NonNegative = 0.0
     """Crank-Nicolson's weight is 1/2 + implicit_shift / steps, which damps at second order."""
-    grad_div: NonNegative | None = None
+    grad_div: Annotated[NonNegative | None, DIFFUSIVITY] = None
     """The grad-div coefficient. Default: 2.5 times the kinematic viscosity."""
     streamline: NonNegative = 0.0
     """The strength of streamline-upwind (SUPG) stabilisation; 1 is the usual one."""
@@ -261,14 +278,14 @@ class Micro(Section):
 class Macro(Section):
     """The slow scale."""
 
-    end: Annotated[Positive, Role.EXTENT] = 1843200.0
+    end: Annotated[Positive, Role.EXTENT, TIME] = 1843200.0
     """The end time."""
-    step: Positive | None = None
+    step: Annotated[Positive | None, TIME] = None
     """The macro step; for `rate-table` and `resolved`, the spacing of the history. Default: 51200,
     but given a `tolerance`, `adams-bashforth` chooses its steps."""
     controller: Annotated[str, *_one_of(CONTROLLERS)] = ADAMS_BASHFORTH.name
     """How the slow state is advanced. `auto` chooses by the case and the ranks."""
-    tolerance: Annotated[Positive | None, Role.SETTING] = None
+    tolerance: Annotated[Positive | None, Role.SETTING, LENGTH] = None
     """In u: the error that chosen steps or a `rate-table` (default 1e-4) may leave, or the last
     change in the sweeps of `time-parallel` (default 1e-6)."""
     window: Annotated[Count | None, Role.SETTING] = None
@@ -307,7 +324,7 @@ class Parallel(Section):
 
 
 class Units(Section):
-    """Labels; nothing is converted."""
+    """Labels, for a case without `units`; they convert nothing."""
 
     length: str = "cm"
     """The name of the unit of length, for labels only."""
@@ -340,7 +357,8 @@ class Case(Section):
     title: Annotated[str, Role.LABEL] = ""
     """A heading for the report."""
     units: Annotated[Literal["cgs", "si", "mm-g-s"] | None, ADDED] = None
-    """The system of units of every number in the case."""
+    """The system of the case's numbers and results. The defaults on this page are in cgs, and are
+    converted to it. With this key, any number that has a dimension may carry a unit."""
     model: Annotated[str, *_one_of(MODELS)] = RIGID_WALL.name
     """Navier-Stokes, or the model problem v' + lambda(u) v = f(t) with R(u, v)."""
     geometry: Geometry = Geometry()
@@ -356,7 +374,7 @@ class Case(Section):
     micro: Micro = Micro()
     macro: Annotated[Macro, Role.SLOW] = Macro()
     ode: Ode = Ode()
-    accuracy: Annotated[Positive | None, Role.SLOW] = None
+    accuracy: Annotated[Positive | None, Role.SLOW, LENGTH] = None
     """An absolute tolerance on u at the end time; the run then chooses its discretisation."""
     accuracy_limits: Annotated[AccuracyLimits, Role.SLOW] = AccuracyLimits()
     fit: Annotated[Fit | None, Role.LABEL, ADDED] = None
@@ -365,6 +383,11 @@ class Case(Section):
     output: Annotated[Output, Role.LABEL] = Output()
     petsc: Annotated[dict[str, str | int | float | bool | None], Role.SETTING] = {}
     """PETSc options, without the dash, under the prefixes `step_`, `mean_` and `shooting_`."""
+
+    @property
+    def system(self) -> System:
+        """That of the constants. The model problem has no lengths."""
+        return SYSTEMS[self.units] if self.units and self.fast_model.vessel else CGS
 
     @property
     def controller(self) -> Controller:

@@ -5,13 +5,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hpcms.case.section import Positive, Section
+from hpcms.case.section import TIME, Positive, Section
 
 
 class Scan(Section):
     """A later surface of the lumen."""
 
-    time: Positive | None = None
+    time: Annotated[Positive | None, TIME] = None
     """Since the first."""
     file: Path | None = None
     """In the coordinates and units of `geometry.file`."""

@@ -1,6 +1,8 @@
 # Three weeks of plaque growth in a channel with pulsating flow.
 # Every key is optional, and all but the controller have their defaults. `python -m hpcms check`
-# on this file lists all keys. Any consistent units will do; these are cm, g and s.
+# on this file lists all keys.
+
+units: cgs                    # cgs | si | mm-g-s. Any number may carry a unit, as in `end: 3 weeks`.
 
 geometry:
   kind: channel               # channel | pipe | mesh (with `file: vessel.msh`)

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from hpcms.case.document import Plain, comma_advice
+from hpcms.case.quantities import carries_unit
 from hpcms.case.rules import Rule, case_rule, find_rule
 from hpcms.case.schema import Case
 from hpcms.core.text import as_file_name, as_stored, as_text, excerpt
@@ -49,7 +50,10 @@ def _normalise(value: Any, rule: Rule, key: Key, directory: Path) -> Any:
         return _section({} if value is None else value, rule, key, directory)
     if "array" in rule.types and (isinstance(value, list | tuple) or not rule.is_one_or_list):
         return _list(value, rule, key, directory)
-    if "path" in rule.types and not ("number" in rule.types and isinstance(value, int | float)):
+    is_number = isinstance(value, int | float) or (
+        carries_unit(value) and not os.path.exists(directory / value)
+    )
+    if "path" in rule.types and not ("number" in rule.types and is_number):
         return _path(value, rule, key, directory)
     # Pydantic would take true for 1.
     is_stray_boolean = isinstance(value, bool) and "boolean" not in rule.types

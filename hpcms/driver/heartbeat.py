@@ -15,6 +15,7 @@ from hpcms.driver.groups import working_groups
 from hpcms.errors import InputError
 from hpcms.growth.law import GrowthLaw
 from hpcms.growth.reactions import shear_inhibited
+from hpcms.macro.accuracy import warn_of_idle_accuracy
 from hpcms.macro.meshes import solve_last_row
 from hpcms.macro.simulation import Simulation
 from hpcms.macro.stabilising import stabilising_if_needed
@@ -82,6 +83,7 @@ def _solve(
     problem: Problem, law: GrowthLaw, pool: Pool, journal: _FilelessJournal, state: np.ndarray
 ) -> PeriodicFlow:
     def solve(simulation: Simulation) -> PeriodicFlow:
+        warn_of_idle_accuracy(simulation)
         outcome = solve_last_row(simulation, None, observables=("flow",))
         simulation.note_remark(outcome)
         return outcome.observables["flow"]

@@ -1,13 +1,37 @@
 """Compiling kernels without deadlock, whichever ranks find them in their caches."""
 
 import ctypes
+import hashlib
+import platform
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from pyop2 import compilation, mpi
+from pyop2.configuration import configuration
 from pyop2.exceptions import CompilationError
+
+# The lines of /proc/cpuinfo from which a compiler tells what `-march=native` means.
+PROCESSOR_KEYS = ("vendor_id", "cpu family", "model", "flags", "CPU part", "Features", "cpu")
+
+
+def processor_name(cpuinfo: str) -> str:
+    """The same for processors that run the same machine code."""
+    entries = (map(str.strip, line.partition(":")[::2]) for line in cpuinfo.splitlines())
+    traits = sorted({f"{key} {value}" for key, value in entries if key in PROCESSOR_KEYS})
+    return f"{platform.machine()}-{hashlib.sha256(repr(traits).encode()).hexdigest()[:12]}"
+
+
+def _cache_by_processor() -> None:
+    """PyOP2's key holds only the text `-march=native`, and unlike nodes may share its folder."""
+    cpuinfo = Path("/proc/cpuinfo")
+    name = processor_name(cpuinfo.read_text() if cpuinfo.exists() else "")
+    configuration["cache_dir"] = str(Path(configuration["cache_dir"], name))
+
+
+_cache_by_processor()
 
 
 class _Apart(MPI.Intracomm):
@@ -29,17 +53,26 @@ def compile_on_each_rank(comm: MPI.Intracomm, owner: object) -> None:
 class NotCompiled(Exception):
     """The compiler has refused hand-written code, on at least one rank."""
 
+    @property
+    def warning(self) -> str:
+        return (
+            "the fast 3D kernels do not compile, so a solver that is several times slower takes "
+            f"over. The results are the same. {self}"
+        )
+
 
 class Library:
     """C code that PyOP2 compiles for this processor, and caches like its own kernels."""
 
     def __init__(self, source: str, comm: MPI.Intracomm) -> None:
+        cause = ""
         try:
-            self._code = compilation.load(source, "c", comm=MPI.COMM_SELF)
-        except (CompilationError, OSError):
-            self._code = None
-        if comm.allreduce(self._code is None, MPI.LOR):
-            raise NotCompiled
+            # From GCC 15, PyOP2 ends its own flags with -O2, which halves these loops' speed.
+            self._code = compilation.load(source, "c", cppargs=("-O3",), comm=MPI.COMM_SELF)
+        except (CompilationError, OSError) as error:
+            cause = str(error).strip().rpartition("\n")[2] or repr(error)
+        if cause := max(comm.allgather(cause)):
+            raise NotCompiled(cause)
 
     def bind(self, name: str, *first: Any) -> Callable[..., None]:
         """The function with its first arguments: int, double, or arrays in C's order."""

@@ -21,6 +21,7 @@ class GrowthLaw:
         self.lining = Lining(problem.vessel, problem.case) if problem.vessel else None
         self.wall = self.lining.wall if self.lining else None
         self._steps = problem.case.micro.steps
+        self._centimetres = problem.case.system.centimetres
         self._sigma0 = growth.sigma0 if self.wall else 1.0
 
         self.fade = np.ones(1)
@@ -38,7 +39,9 @@ class GrowthLaw:
     def rate(self, state: np.ndarray, shear: np.ndarray) -> np.ndarray:
         """The mean of R over the times at which the shear is given."""
         try:
-            values = np.asarray(self.reaction(state.copy(), shear / self._sigma0), dtype=float)
+            values = np.asarray(
+                self.reaction(self._centimetres * state, shear / self._sigma0), dtype=float
+            )
         except Exception as error:
             raise InputError(f"the reaction law raised {error!r}") from error
         if values.shape not in (shear.shape[:2], state.shape):
@@ -69,7 +72,7 @@ class GrowthLaw:
         components = self.wall.reference.shape[1] if self.wall else 1
         shape = (self._steps, len(self.initial), components)
         shear = self._sigma0 * np.cos(np.arange(np.prod(shape))).reshape(shape)
-        states = (self.initial, self.initial + 0.1)
+        states = (self.initial, self.initial + 0.1 / self._centimetres)
         return " ".join(f"{self.rate(state, shear).mean():.9g}" for state in states)
 
     def _laplacian(self, wall: Wall) -> sparse.csc_array:

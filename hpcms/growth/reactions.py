@@ -10,6 +10,7 @@ from hpcms.core.registry import REACTIONS
 Reaction = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """R from u (points,) and shear / sigma0 (times, points, components).
 
+With `units`, u is in cm whatever the system.
 The result has the shape (times, points), or (points,) if it is already a mean over the cycle.
 """
 

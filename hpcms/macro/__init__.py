@@ -1,6 +1,6 @@
 """Controllers of the slow scale. They run on rank 0 alone, and know the fast one as `Groups`."""
 
-from hpcms.macro.accuracy import to_accuracy
+from hpcms.macro.accuracy import to_accuracy, warn_of_idle_accuracy
 from hpcms.macro.meshes import solve_last_row
 from hpcms.macro.simulation import Simulation
 from hpcms.macro.validity import check_scale_separation
@@ -22,6 +22,7 @@ def control(simulation: Simulation) -> None:
 
 def single_solve(simulation: Simulation) -> None:
     """Find the periodic solution at the initial state."""
+    warn_of_idle_accuracy(simulation)
     step = simulation.steps[0]
     name = simulation.snapshot_name(0, always=True)
     simulation.accept(step, solve_last_row(simulation, name), name)

@@ -52,6 +52,16 @@ def to_accuracy(simulation: Simulation, controller: Callable[[Simulation], None]
     _assess(simulation, choice, error, case.accuracy)
 
 
+def warn_of_idle_accuracy(simulation: Simulation) -> None:
+    """For a single heartbeat."""
+    if simulation.problem.case.accuracy:
+        simulation.journal.warn(
+            "`accuracy` bounds the error of u at the end of a run, and has no effect on a single "
+            "heartbeat: this flow is on the case's own cells and micro.steps, and has no error "
+            "estimate. To find its error, repeat it with finer ones"
+        )
+
+
 def _choose(simulation: Simulation, pilot: list[Step], accuracy: float) -> AccuracyChoice:
     case, errors = simulation.problem.case, FastErrors(simulation, pilot)
     tolerance, periodicity_error = errors.periodicity(PERIODICITY_SHARE * accuracy)

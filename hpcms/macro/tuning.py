@@ -75,5 +75,5 @@ def _tune(simulation: Simulation) -> TunedOutlets:
         aims[2:] *= wanted[2:] / np.maximum(reached[2:], wanted[2:] / 4)
     raise SolverError(
         f"the Windkessels cannot be tuned: the last gave {text}. The vessel's own pressure drop "
-        "or compliance may be too large; check the inflow and its units, and windkessels.mmhg"
+        "or compliance may be too large; check the inflow, and `units`"
     )

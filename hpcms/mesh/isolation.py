@@ -3,6 +3,7 @@
 import os
 import pickle
 import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hpcms.errors import STOP_SIGNALS, Stopped
 from hpcms.mesh.mesh import MeshError
 
 T = TypeVar("T")
@@ -20,7 +22,10 @@ LAUNCHER_VARIABLES = ("OMPI_", "PMI", "PRTE_", "SLURM_")
 
 
 def isolated(function: Callable[..., T], *arguments: Any, seconds: float, failure: str) -> T:
-    """Raises `MeshError`: the function's own, or `failure` with the cause in place of {}."""
+    """Raises `MeshError`: the function's own, or `failure` with the cause in place of {}.
+
+    A signal that stops the child raises `Stopped`.
+    """
     variables = {k: v for k, v in os.environ.items() if not k.startswith(LAUNCHER_VARIABLES)}
     variables |= {"MPI4PY_RC_INITIALIZE": "false", "PYTHONPATH": os.pathsep.join(sys.path)}
     with tempfile.TemporaryDirectory(prefix="hpcms-") as scratch:
@@ -32,6 +37,8 @@ def isolated(function: Callable[..., T], *arguments: Any, seconds: float, failur
             child = subprocess.run(command, env=variables, timeout=seconds, **silent)  # type: ignore[call-overload]
         except subprocess.TimeoutExpired:
             raise MeshError(failure.format(f"no end within {seconds:.0f} s")) from None
+        if -child.returncode in STOP_SIGNALS:
+            raise Stopped(f"stopped by {signal.Signals(-child.returncode).name}")
         if child.returncode:
             raise MeshError(failure.format("the library crashed"))
         result, cause = pickle.loads(message.read_bytes())
@@ -43,6 +50,10 @@ def isolated(function: Callable[..., T], *arguments: Any, seconds: float, failur
 
 
 def _serve(message: Path) -> None:
+    # The parent holds these back, but meshing may take longer than a scheduler waits.
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     _, hard = resource.getrlimit(resource.RLIMIT_DATA)
     limit = MOST_BYTES if hard == resource.RLIM_INFINITY else min(MOST_BYTES, hard)
     resource.setrlimit(resource.RLIMIT_DATA, (limit, hard))

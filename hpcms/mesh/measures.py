@@ -36,12 +36,14 @@ def inlet_area(vessel: Vessel) -> float:
 
 def inlet_diameter(vessel: Vessel) -> float:
     """The whole vessel's width in plane 2D, otherwise the diameter of a disc of its area."""
-    area = inlet_area(vessel)
-    if not vessel.axisymmetric:
-        area *= 2 ** sum(np.isin(plane, vessel.inlet).any() for plane in vessel.symmetry.values())
-        if vessel.dimension == 2:
-            return float(area)
-    return float(2 * np.sqrt(area / np.pi))
+    area = inlet_area(vessel) * mirror_images(vessel, vessel.inlet)
+    return float(area if vessel.is_plane else 2 * np.sqrt(area / np.pi))
+
+
+def mirror_images(vessel: Vessel, opening: np.ndarray) -> int:
+    """Into how many equal parts the planes of symmetry cut a whole opening."""
+    planes = () if vessel.axisymmetric else vessel.symmetry.values()
+    return int(2 ** sum(np.isin(plane, opening).any() for plane in planes))
 
 
 def volume(vessel: Vessel) -> float:

@@ -40,6 +40,8 @@ class Mesh:
     names: dict[Group, str]
     notes: tuple[str, ...] = ()
     """What helps to make sense of any fault in it."""
+    remarks: tuple[str, ...] = ()
+    """What was mended in it, or may be amiss."""
 
     @property
     def groups(self) -> list[Group]:

@@ -11,6 +11,8 @@ from hpcms.mesh.skin import Skin, components, skin_of, unit
 # The cosines of the turn within a flat cap, and of the least mean turn at its rim.
 SMOOTH = np.cos(np.radians(20))
 SHARP = np.cos(np.radians(55))
+FEW_FACETS, SHARP_ALL_ROUND = 8, np.cos(np.radians(44))
+COPLANAR = np.cos(np.radians(10))
 # The share of its area that a cap shows from the front.
 FLAT, FLAT_IF_TAGGED = 0.9, 0.6
 # 4 pi area / perimeter^2: 1 for a disc, and 0.7 for a rectangle of 2 by 1.
@@ -37,7 +39,7 @@ def survey(mesh: Mesh, skin: Skin) -> list[Patch]:
     for group, rows in sorted(found.items(), key=lambda item: len(item[1])):
         if skin.areas[rows].any() and not is_taken[rows].any():
             is_taken[rows], part = True, skin.part(rows)
-            is_opening = all(_is_cap(skin, rows[piece], tagged=True) for piece in part.pieces())
+            is_opening = all(is_cap(skin, rows[piece], tagged=True) for piece in part.pieces())
             centre = part.areas @ part.centres / part.areas.sum()
             tag = mesh.names.get(group, group[1])
             patches.append(Patch(tag, float(part.areas.sum()), centre, is_opening, rows))
@@ -107,10 +109,10 @@ def flat_caps(skin: Skin, apart_from: Sequence[np.ndarray] = ()) -> list[np.ndar
     excess = np.bincount(labels[across.ravel()], turns - SHARP, labels.max() + 1)
     excess[labels[known]] = 0
     candidates = (np.flatnonzero(labels == label) for label in np.flatnonzero(excess < 0))
-    return [rows for rows in candidates if _is_cap(skin, rows, tagged=False)]
+    return [rows for rows in candidates if is_cap(skin, rows, tagged=False)]
 
 
-def _is_cap(skin: Skin, rows: np.ndarray, *, tagged: bool) -> bool:
+def is_cap(skin: Skin, rows: np.ndarray, *, tagged: bool) -> bool:
     """Flat, round, and set off from the wall by a convex edge. A tag allows more of each."""
     part, corners = skin.part(rows), skin.facets.shape[1]
     area, front = part.areas.sum(), part.area_vectors.sum(axis=0)
@@ -122,9 +124,14 @@ def _is_cap(skin: Skin, rows: np.ndarray, *, tagged: bool) -> bool:
     outer, inner = across[~is_own[across]], across[is_own[across]]
     if not len(outer):
         return False
-    turn = np.mean(np.sum(unit(skin.area_vectors[outer]) * unit(skin.area_vectors[inner]), axis=1))
+    turns = np.sum(unit(skin.area_vectors[outer]) * unit(skin.area_vectors[inner]), axis=1)
     is_convex = np.mean((skin.centres[outer] - skin.centres[inner]) @ front) < 0
-    if turn > (0.8 if tagged else SHARP) or not is_convex:
+    # A sliver on a cap's rim turns sharply too, but only along one side.
+    is_part_of_a_cap = len(outer) > 2 and np.mean(turns > COPLANAR) > 0.3
+    if turns.mean() > (0.8 if tagged else SHARP) or not is_convex or is_part_of_a_cap:
+        return False
+    # A very coarse wall has flat patches of a few facets, but not with a sharp edge all round.
+    if not tagged and corners == 3 and len(rows) < FEW_FACETS and turns.max() > SHARP_ALL_ROUND:
         return False
     if corners == 2:
         # A plane vessel's straight walls are flat too, but they are longer than its ends.

@@ -42,6 +42,11 @@ class Vessel:
     def dimension(self) -> int:
         return self.vertices.shape[1]
 
+    @property
+    def is_plane(self) -> bool:
+        """Its flows and forces are then per depth."""
+        return self.dimension == 2 and not self.axisymmetric
+
 
 @dataclass(frozen=True, eq=False)
 class OtherMesh:

@@ -28,10 +28,13 @@ class ElasticObserver(Observer):
         solid = model.equations.solid
         fade = solid.mesh.feet @ model.binding.wall.fade
         counts = fade[solid.rows] >= AWAY_FROM_ENDS * fade.max()
-        peak = model.comm.allreduce(self._peak_stress()[counts].max(initial=0), MPI.MAX)
+        peaks = []
+        for step in range(1, len(model.orbit)):
+            self._place_wall(step)
+            peaks.append(self._case.fluid.density * solid.peak_von_mises(counts))
+        peak = model.comm.allreduce(max(peaks), MPI.MAX)
         volumes = [model.volume() for _ in model.within_steps()]
-        is_plane = vessel.dimension == 2 and not vessel.axisymmetric
-        swing = (max(volumes) / min(volumes)) ** (1 if is_plane else 1 / 2)
+        swing = (max(volumes) / min(volumes)) ** (1 if vessel.is_plane else 1 / 2)
         # Sliding outlets are wider than at rest.
         model.equations.mesh.move(model.equations.mesh_displacement(model.orbit[1:].mean(axis=0)))
         measures = super()._measures()
@@ -85,6 +88,10 @@ class ElasticObserver(Observer):
         return np.max([self._stress(step) for step in range(1, len(self._model.orbit))], axis=0)
 
     def _stress(self, step: int) -> np.ndarray:
+        self._place_wall(step)
+        return self._case.fluid.density * self._model.equations.solid.von_mises()
+
+    def _place_wall(self, step: int) -> None:
         model, orbit = self._model, self._model.orbit
         state, following = orbit[step].copy(), orbit[step % (len(orbit) - 1) + 1]
         # A step's pressure belongs to its midpoint.
@@ -92,4 +99,3 @@ class ElasticObserver(Observer):
             model.equations.wall_pressure(following - state) / 2
         )
         model.place_wall(state)
-        return self._case.fluid.density * model.equations.solid.von_mises()

@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 from hpcms.case import Problem
 from hpcms.case.convection import convective_grad_div
+from hpcms.case.defaults import norm_unit
 from hpcms.core import timing
 from hpcms.errors import InvertedMesh, OutOfMemory, SolverError, StepFailure
 from hpcms.fem.assembly import KeptVector
@@ -70,6 +71,7 @@ class FlowModel(FastModel):
         self._mass_diagonal = KeptVector(domain.integral(fd.dot(trial, test)), diagonal=True)
         self._mass_rows = KeptVector(domain.integral(test[0]))
         self.weights = self._norm_weights()
+        self.norm_unit = norm_unit(case, problem.vessel)
         self.inverses = self._make_inverses()
         self._stepper = Stepper(self.equations, self.inverses, self.weights, self.work)
         self._poll = poll
@@ -158,6 +160,7 @@ class FlowModel(FastModel):
     def warnings(self, *, examine: bool) -> dict[str, str]:
         found = {
             "memory": self.inverses.warning,
+            "kernels": self.equations.kernel_warning,
             "wall": self.deformation.warning,
             "cells": examine and self._observer.examine_cells(),
         }

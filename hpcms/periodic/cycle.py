@@ -16,6 +16,8 @@ class Cycle(Protocol):
     """The states at all steps of the last cycle, and the first guess for the next."""
     known_contraction: float = 0.0
     """The share of some disturbance that is known to outlast a cycle."""
+    norm_unit: float = 1.0
+    """The number for a norm that is 1 in cgs."""
 
     def advance(self, start: np.ndarray, tolerance: float, reduction: float) -> float:
         """Replace the orbit by the one from `start`; return the largest error left in a step.

@@ -15,7 +15,7 @@ SLOWEST_CONTRACTION = 0.99
 
 
 def scaled_tolerance(tolerance: float, cycle: Cycle) -> float:
-    share = max(tolerance / SMALLEST_NORM, SMALLEST_SHARE)
+    share = max(tolerance / (SMALLEST_NORM * cycle.norm_unit), SMALLEST_SHARE)
     return min(tolerance, share * norm(cycle, cycle.orbit))
 
 

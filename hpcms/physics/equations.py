@@ -1,7 +1,6 @@
 """The algebraic equations of one time step, on plain arrays."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property
 
 import firedrake as fd
@@ -48,9 +47,12 @@ class StepEquations:
         """Those that a step does not solve for. A wall that yields has fewer."""
         self._conditions = domain.clamp(domain.space.sub(0), no_slip)
         self.kernels: StepKernels | None = None
+        self.kernel_warning = ""
         if problem.suits_kernels and body_force is None:
-            with suppress(NotCompiled):
+            try:
                 self.kernels = StepKernels(self.forms, case)
+            except NotCompiled as refusal:
+                self.kernel_warning = refusal.warning
         self._old = np.zeros(self.size)
         self._old_terms: np.ndarray | None = None
 

@@ -1,9 +1,7 @@
 """The names of a case's units, and times as people read them."""
 
 from hpcms.case.schema import Case
-
-DAY = 86400.0
-YEAR = 365 * DAY
+from hpcms.core.units import DAY, YEAR
 
 
 class Labels:
@@ -15,7 +13,7 @@ class Labels:
         self.length, self.fast_time = length, time
         self.u = length if case.fast_model.vessel else ""
         self.speed = f"{length}/{time}"
-        self.stress = f"{mass}/({length} {time}²)"
+        self.stress = case.system.stress if case.units else f"{mass}/({length} {time}²)"
         # In a plane, flows and forces are per depth.
         self.flow = f"{length}²/{time}" if is_plane else f"{length}³/{time}"
         self.area = length if is_plane else f"{length}²"

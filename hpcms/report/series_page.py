@@ -15,7 +15,7 @@ MOST_FAILURES = 50
 
 def labels_of(problem: Problem) -> Labels:
     vessel = problem.vessel
-    is_plane = bool(vessel and vessel.dimension == 2 and not vessel.axisymmetric)
+    is_plane = bool(vessel and vessel.is_plane)
     return Labels(problem.case, problem.case.macro.end, is_plane=is_plane)
 
 

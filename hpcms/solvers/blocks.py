@@ -7,6 +7,7 @@ Euclidean norm is about the L2 norm.
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 from scipy.sparse import csr_array
 
 from hpcms.core import timing
@@ -17,13 +18,17 @@ from hpcms.solvers.incomplete import IncompleteLU
 from hpcms.solvers.poisson import Poisson
 
 
+def sparse_library(comm: MPI.Intracomm) -> Library:
+    return Library((Path(__file__).parent / "sparse.c").read_text(), comm)
+
+
 class Blocks:
     """F is the velocity's block, and G the pressure's gradient. A rank holds its nodes' rows."""
 
     def __init__(self, equations: StepEquations) -> None:
         assert equations.kernels is not None
         self._kernels, domain = equations.kernels, equations.domain
-        self._library = Library((Path(__file__).parent / "sparse.c").read_text(), domain.comm)
+        self._library = sparse_library(domain.comm)
         patch, comm = self._kernels.patch, domain.comm
         free = np.ones(domain.reference.shape, np.float32)
         free.flat[equations.fixed] = 0

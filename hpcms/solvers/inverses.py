@@ -12,7 +12,9 @@ import numpy as np
 from hpcms.case import Problem
 from hpcms.core import petsc_options
 from hpcms.errors import OutOfMemory
+from hpcms.fem.compiling import NotCompiled
 from hpcms.physics.equations import Assembler, StepEquations
+from hpcms.solvers.blocks import sparse_library
 from hpcms.solvers.direct import DirectInverse
 from hpcms.solvers.iterative import BlockInverse
 from hpcms.solvers.linear import Inverse, option_prefix
@@ -56,6 +58,11 @@ class Inverses:
         self._created: list[Inverse] = []
         self._may_choose = problem.case.micro.linear_solver == "auto"
         self.warning = ""
+        if self._sizing.projects:
+            try:
+                sparse_library(equations.domain.comm)
+            except NotCompiled as refusal:
+                self._sizing, equations.kernel_warning = self._plain_sizing, refusal.warning
 
     def for_phase(self, phase: int, state: np.ndarray, *, fresh: bool) -> Inverse:
         """An inverse for the posed step. A new one is made at this state if that pays."""

@@ -10,10 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hpcms.errors import InputError, Stopped
+from hpcms.errors import STOP_SIGNALS, InputError, Stopped
 from hpcms.results.files import writing
-
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 
 class Launcher:
@@ -58,7 +56,7 @@ class Launcher:
     def _is_open_mpi(self) -> bool:
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         version, _ = start([*self._command, "--version"], "--launcher", **pipes).communicate()
-        return b"open-mpi.org" in version
+        return b"open-mpi.org" in version or b"Open MPI" in version
 
 
 def petsc_arguments() -> list[str]:

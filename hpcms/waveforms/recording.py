@@ -10,11 +10,13 @@ import numpy as np
 
 from hpcms.errors import Fault
 from hpcms.waveforms.curves import Sampled
+from hpcms.waveforms.strays import stray_rows
 from hpcms.waveforms.table import Table
 
 PERIOD_TOLERANCE = 1e-3
 # Templates state this period whatever the file, so it never contradicts one.
 USUAL_PERIOD = 1.0
+MOST_STRAYS = 5
 
 
 class Reading(NamedTuple):
@@ -77,8 +79,12 @@ def _interpret(table: Table, inflow: Reading, revision: int) -> Recording:
     waveform = curve(factor * flows)
     if waveform.is_bounded:
         notes.append("a spline would invent flow, so the curve stays between neighbouring rows")
-    doubts = _doubts(period, factor * table.flows)
-    return Recording(waveform, tuple(notes), tuple(doubts))
+    strays = stray_rows(table.flows) if table.lines else np.empty(0, int)
+    doubts = (
+        *_typing_errors(table, strays),
+        *_doubts(period, factor * np.delete(table.flows, strays)),
+    )
+    return Recording(waveform, tuple(notes), doubts)
 
 
 def _period(
@@ -124,6 +130,15 @@ def _factor(mean: float, flows: np.ndarray, inflow: Reading) -> float:
     if not has_direction:
         raise Fault("inflow.mean_flow", "the file's mean flow is zero; use inflow.scale instead")
     return inflow.mean_flow / mean
+
+
+def _typing_errors(table: Table, strays: np.ndarray) -> Iterator[str]:
+    for row in strays[:MOST_STRAYS]:
+        before, own, after = table.flows.take([row - 1, row, row + 1], mode="wrap")
+        yield (
+            f"line {table.lines[row]} has {own:g} between {before:g} and {after:g}, and is used as "
+            "it stands; has a decimal point or a sign slipped?"
+        )
 
 
 def _doubts(period: _Period, flows: np.ndarray) -> Iterator[str]:

@@ -37,6 +37,8 @@ class Table:
     """What was made of the file's layout."""
     is_simvascular: bool
     """Whether it ends at the period, as files with a count line or the ending .flow do."""
+    lines: tuple[int, ...] = ()
+    """Of each row, unless the file holds a series."""
 
 
 def read_table(path: Path) -> Table:
@@ -86,7 +88,7 @@ def _interpret(header: list[Row], rows: list[Row], suffix: str) -> Table:
     _check_thousands(rows, time, flow, flows)
     _check_order(rows, times)
     is_simvascular = has_count_line or (suffix.lower() == ".flow" and times[0] == 0)
-    return Table(times, flows, tuple(notes), bool(is_simvascular))
+    return Table(times, flows, tuple(notes), bool(is_simvascular), tuple(row.line for row in rows))
 
 
 def _is_data(row: Row, last: Row) -> bool:

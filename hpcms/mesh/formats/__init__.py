@@ -1,6 +1,7 @@
 """A reader for each file format. Each only fills a `Mesh`."""
 
 from pathlib import Path
+from typing import NoReturn
 
 from hpcms.core.text import similar_file
 from hpcms.mesh.formats.gmsh import MAX_FILE_BYTES, read_gmsh
@@ -39,20 +40,47 @@ def is_gmsh(path: Path) -> bool:
 
 
 def read_with_libraries(path: Path) -> Mesh:
-    from hpcms.mesh.formats import fenics, meshio_files, openfoam, simvascular, vtk_files
+    from hpcms.mesh.formats import (
+        abaqus,
+        faces,
+        fenics,
+        medit,
+        meshio_files,
+        openfoam,
+        simvascular,
+        vtk_files,
+    )
 
     if directory := openfoam.find_polymesh(path):
         return openfoam.read_openfoam(directory)
     if path.is_dir():
-        path = simvascular.find_volume(path)
+        volume = simvascular.find_volume(path)
+        if not volume and (files := faces.face_files(path)):
+            return faces.read_faces(files)
+        path = volume or _refuse_folder(path)
     check_size(path)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix == ".vtu":
         return simvascular.read_with_faces(path)
+    if path.suffix.lower() == ".stl":
+        return vtk_files.read_stl(path)
     if suffix in VTK_SUFFIXES:
-        return vtk_files.parts_of(vtk_files.read_dataset(path)).mesh()
+        return faces.with_face_names(vtk_files.parts_of(vtk_files.read_dataset(path)).mesh(), path)
     if suffix in (".h5", ".hdf5"):
         return fenics.read_hdf5(path)
     if suffix == ".xml":
         return fenics.read_xml(path)
+    if path.suffix.lower() == ".inp":
+        return abaqus.read_abaqus(path)
+    if path.suffix.lower() == ".mesh" and medit.is_second_order(path):
+        return medit.read_medit(path)
     return meshio_files.read_meshio(path)
+
+
+def _refuse_folder(folder: Path) -> NoReturn:
+    meshes = sorted(f.name for f in folder.iterdir() if f.suffix in (".msh", *VTK_SUFFIXES))
+    advice = f"Name the mesh in it, such as {meshes[0]}" if meshes else "Name a mesh file"
+    raise MeshError(
+        f"this is a folder. {advice}, or SimVascular's mesh-complete, OpenFOAM's polyMesh or a "
+        "folder with a file for each face."
+    )

@@ -1,4 +1,4 @@
-"""What meshio reads, such as Medit, Abaqus and XDMF, the last also with a file of facets."""
+"""What meshio reads, such as Medit and XDMF, the last also with a file of facets."""
 
 from contextlib import suppress
 from difflib import SequenceMatcher
@@ -7,7 +7,6 @@ from typing import Any
 from xml.etree import ElementTree
 
 import meshio
-import numpy as np
 from meshio.xdmf.main import XdmfReader
 
 from hpcms.mesh.formats.parts import Parts, tags_among
@@ -46,11 +45,9 @@ def parts_of(mesh: meshio.Mesh) -> Parts:
         sets = {k: v[index] for k, v in mesh.cell_sets.items() if not k.startswith("gmsh:")}
         tags = tags_among(arrays)
         if tags is None and sets:
-            tags = np.zeros(len(elements), int)
-            for number, (name, rows) in enumerate(sets.items(), start=1):
-                if rows is not None and len(rows):
-                    tags[rows], parts.names[block.dim, number] = number, name
-        parts.add(shape, elements, tags)
+            parts.add_in_sets(shape, elements, sets)
+        else:
+            parts.add(shape, elements, tags)
     return parts
 
 

@@ -3,6 +3,7 @@
 import gzip
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -75,6 +76,25 @@ class Parts:
             return
         for tag in np.unique(tags).tolist():
             self.blocks.append(Block(kind, frozenset([(dimension, tag)]), elements[tags == tag]))
+
+    def add_in_sets(self, shape: str, elements: np.ndarray, sets: Mapping[str, Any]) -> None:
+        """Elements of one shape, with the rows that each named set holds. Sets may overlap."""
+        if not sets:
+            self.add(shape, elements)
+            return
+        is_member = np.zeros((len(elements), len(sets)), bool)
+        for column, rows in enumerate(sets.values()):
+            is_member[[] if rows is None else np.asarray(rows, int), column] = True
+        # In the order of the last set that each is in.
+        kinds, kind_of = np.unique(is_member[:, ::-1], axis=0, return_inverse=True)
+        for kind, membership in enumerate(kinds[:, ::-1]):
+            self.add(shape, elements[kind_of.ravel() == kind])
+            block, numbers = self.blocks.pop(), (np.flatnonzero(membership) + 1).tolist()
+            names = {(block.type.dimension, n): list(sets)[n - 1] for n in numbers}
+            self.blocks.append(
+                block._replace(groups=frozenset(names or [(block.type.dimension, 0)]))
+            )
+            self.names |= names
 
     def add_boundary(self, other: "Parts", name: str | None = None) -> None:
         """Facets from another file, matched by position. With a name, they are one group."""

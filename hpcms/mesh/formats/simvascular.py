@@ -4,21 +4,16 @@ from pathlib import Path
 
 from hpcms.core.text import as_text
 from hpcms.mesh.formats.vtk_files import parts_of, read_dataset
-from hpcms.mesh.mesh import Mesh, MeshError
+from hpcms.mesh.mesh import Mesh
 
 
-def find_volume(folder: Path) -> Path:
+def find_volume(folder: Path) -> Path | None:
     """In a `mesh-complete` folder, or any other that holds just one mesh."""
     for pattern in ("*.mesh.vtu", "mesh-complete/*.mesh.vtu", "*.vtu", "*.xdmf"):
         if len(found := sorted(folder.glob(pattern))) == 1:
             return found[0]
-    if found:
-        return found[0]  # The reader of XDMF finds the file of cells from that of facets.
-    meshes = sorted(f.name for f in folder.iterdir() if f.suffix in (".msh", ".vtu", ".stl"))
-    advice = f"Name the mesh in it, such as {meshes[0]}" if meshes else "Name a mesh file"
-    raise MeshError(
-        f"this is a folder. {advice}, or SimVascular's mesh-complete or OpenFOAM's polyMesh."
-    )
+    # The reader of XDMF finds the file of cells from that of facets.
+    return found[0] if found else None
 
 
 def read_with_faces(path: Path) -> Mesh:

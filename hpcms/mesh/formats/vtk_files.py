@@ -1,5 +1,6 @@
 """What VTK reads: its own files, as VMTK and SimVascular write them, and STL, PLY and OBJ."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from vtkmodules.vtkIOPLY import vtkPLYReader
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLUnstructuredGridReader
 
 from hpcms.mesh.formats.parts import Parts, check_size, tags_among
-from hpcms.mesh.mesh import MeshError
+from hpcms.mesh.mesh import Mesh, MeshError
 
 READERS = {
     ".vtu": vtkXMLUnstructuredGridReader,
@@ -48,6 +49,7 @@ SHAPES: dict[int, tuple[str, Any]] = {
     vtk.VTK_QUADRATIC_PYRAMID: ("pyramid", slice(5)),
 }
 IGNORED = (vtk.VTK_EMPTY_CELL, vtk.VTK_VERTEX, vtk.VTK_POLY_VERTEX, vtk.VTK_POLY_LINE)
+_SOLID = re.compile(rb"^[ \t]*solid\b(.*)$", re.M | re.I)
 
 
 def read_dataset(path: Path) -> Any:
@@ -57,6 +59,26 @@ def read_dataset(path: Path) -> Any:
     reader = READERS[path.suffix.lower()]()
     reader.SetFileName(str(path))
     return updated(reader)
+
+
+def read_stl(path: Path) -> Mesh:
+    """The solids of a text file become groups, with their names, if it has several."""
+    check_size(path)
+    reader = vtkSTLReader(file_name=str(path), scalar_tags=True)
+    parts = parts_of(updated(reader))
+    facets = np.vstack([block.elements for block in parts.blocks])
+    solids = [number for block in parts.blocks for _, number in block.groups]
+    whole = Parts(parts.points)
+    if len(solids) < 2:
+        whole.add("triangle", facets)
+        return whole.mesh()
+    names, numbers = _SOLID.findall(path.read_bytes()), dict[str | int, int]()
+    for solid, block in zip(solids, parts.blocks, strict=True):
+        name = names[solid].decode(errors="replace").strip()
+        number = numbers.setdefault(name or solid, len(numbers) + 1)
+        whole.add("triangle", block.elements, np.full(len(block.elements), number))
+        whole.names |= {(2, number): name} if name else {}
+    return whole.mesh()
 
 
 def updated(reader: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from hpcms.mesh.cells import describe_point
 from hpcms.mesh.measures import search_tree
 from hpcms.mesh.mesh import Block, Mesh, MeshError
+from hpcms.mesh.meshing.crossings import without_crossings
 from hpcms.mesh.openings import flat_caps, name_openings, survey, with_groups, with_named_boundary
 from hpcms.mesh.shapes import label_sets
 from hpcms.mesh.simplices import TRIANGLES
@@ -17,7 +18,6 @@ SAME_POINT = 1e-6
 SPECK = 0.02
 # Around an opening the wall stands at right angles to it; around a hole it lies in its plane.
 HOLE_COSINE = 0.75
-PAIRS_AT_ONCE = 200_000
 
 
 def repaired(mesh: Mesh) -> Mesh:
@@ -30,55 +30,21 @@ def repaired(mesh: Mesh) -> Mesh:
         raise MeshError("its faces enclose nothing. Export the vessel's whole surface.")
     rows = rows[np.sort(np.unique(label_sets(facets[rows]), return_index=True)[1])]
     rows = rows[_main_piece(Skin(mesh.points, facets[rows]))]
-    skin = oriented(Skin(mesh.points, facets[rows]))
-    closed, caps = _capped(skin)
+    closed, caps = _capped(oriented(Skin(mesh.points, facets[rows])))
     if np.sum(closed.area_vectors * (closed.centres - closed.centres.mean(axis=0))) < 0:
         closed = Skin(closed.points, closed.facets[:, ::-1])
-    if len(crossing := crossing_facets(closed.part(np.arange(len(rows))))):
-        raise MeshError(
-            f"the surface intersects itself near {describe_point(closed.centres[crossing[0]])}. "
-            "Separate the parts that touch, or smooth it there."
-        )
+    # Caps are found first, since mending may bend them.
+    flat, own = flat_caps(closed, apart_from=caps), closed.facets[: len(rows)]
+    mended, remarks = without_crossings(Skin(closed.points, own))
+    closed, mesh = Skin(mended.points, closed.facets), replace(mesh, remarks=remarks)
 
-    own = closed.facets[: len(rows)]
     kept = [Block(TRIANGLES, b.groups, own[origin[rows] == i]) for i, b in enumerate(blocks)]
     tagged = replace(mesh, points=closed.points, blocks=[b for b in kept if len(b.elements)])
-    bare = Mesh(closed.points, [Block(TRIANGLES, frozenset(), closed.facets)], {})
+    bare = Mesh(closed.points, [Block(TRIANGLES, frozenset(), closed.facets)], {}, remarks=remarks)
     if not any(patch.is_opening for patch in survey(tagged, closed)):
-        return name_openings(bare, closed, caps + flat_caps(closed, apart_from=caps))
+        return name_openings(bare, closed, caps + flat)
     named = {f"opening{number}": cap for number, cap in enumerate(caps, start=1)}
     return with_named_boundary(with_groups(tagged, closed, named))
-
-
-def crossing_facets(skin: Skin) -> np.ndarray:
-    """Those that an edge of another passes through. Facets that touch at a corner do not count."""
-    corners = skin.points[skin.facets]
-    reach = np.linalg.norm(corners - skin.centres[:, None], axis=-1).max(axis=1)
-    tree, found = search_tree(skin.centres), [np.empty(0, int)]
-    counts = tree.query_ball_point(skin.centres, 2 * reach, return_length=True)
-    for rows in np.array_split(
-        range(len(reach)), min(len(reach), counts.sum() // PAIRS_AT_ONCE + 1)
-    ):
-        near = np.concatenate(tree.query_ball_point(skin.centres[rows], 2 * reach[rows]))
-        own = np.repeat(rows, counts[rows])
-        is_apart = (skin.facets[own, :, None] != skin.facets[near, None]).all(axis=(1, 2))
-        own, near = (each[is_apart & (reach[near] <= reach[own])] for each in (own, near))
-        hit = _pierces(corners[own], corners[near]) | _pierces(corners[near], corners[own])
-        found += [own[hit], near[hit]]
-    return np.unique(np.concatenate(found))
-
-
-def _pierces(triangles: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    normals = unit(np.cross(targets[:, 1] - targets[:, 0], targets[:, 2] - targets[:, 0]))
-    heights = np.einsum("pcd,pd->pc", triangles - targets[:, :1], normals)
-    slack = 1e-9 * np.ptp(targets, axis=1).max(axis=1, keepdims=True)
-    pairs, starts = np.nonzero(heights * np.roll(heights, -1, axis=1) < -(slack**2))
-    ends = (starts + 1) % 3
-    share = heights[pairs, starts] / (heights[pairs, starts] - heights[pairs, ends])
-    start, end = triangles[pairs, starts], triangles[pairs, ends]
-    spokes = targets[pairs] - (start + share[:, None] * (end - start))[:, None]
-    turns = np.einsum("pcd,pd->pc", np.cross(spokes, np.roll(spokes, -1, axis=1)), normals[pairs])
-    return np.isin(range(len(targets)), pairs[(turns > 0).all(axis=1)])
 
 
 def _merged(points: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcms.mesh.cells import describe_point, least_jacobian
+from hpcms.mesh.cells import least_jacobian
 from hpcms.mesh.measures import search_tree
 from hpcms.mesh.mesh import Block, ElementType, Mesh, MeshError
 from hpcms.mesh.meshing import gmsh_calls, layers
@@ -45,14 +45,7 @@ def mesh_vessel(skin: Skin, group_of: np.ndarray, walls: int, settings: MeshSett
     rims = rims_of(wall)
     depths = np.minimum(DEPTH * size(wall.points), DEEPEST * radii[tree.query(wall.points)[1]])
     depths *= 1 if settings.layers > 1 else 0.7
-    try:
-        stacked = layers.stacked(wall, rims, depths, settings.layers)
-    except layers.NoRoom as place:
-        raise MeshError(
-            f"layers do not fit near {describe_point(origin + length * place.args[0])}, where the "
-            "wall is sharp. Smooth it there, lower geometry.size, or set geometry.layers to 0."
-        ) from None
-    points, cells = _cells(wall, rims, stacked, size)
+    points, cells = _cells(wall, rims, *layers.stacked(wall, rims, depths, settings.layers), size)
 
     boundary = skin_of(Mesh(points, [Block(TETRAHEDRA, frozenset(), cells)], {}))
     on_wall = rows_among(boundary.facets, wall.facets)
@@ -76,7 +69,7 @@ def mesh_vessel(skin: Skin, group_of: np.ndarray, walls: int, settings: MeshSett
 
 
 def _cells(
-    wall: Skin, rims: list[Rim], points: np.ndarray, size: gmsh_calls.Size
+    wall: Skin, rims: list[Rim], points: np.ndarray, is_bare: np.ndarray, size: gmsh_calls.Size
 ) -> tuple[np.ndarray, np.ndarray]:
     """The layers on these points, and the core within them."""
     start = len(points) - len(wall.points)
@@ -89,6 +82,12 @@ def _cells(
     core_points, core = gmsh_calls.filled(Skin(inner, np.vstack(facets)), size)
     points = np.vstack([points[:start], core_points])
     cells = np.vstack([layers.tetrahedra(wall, start // len(wall.points)), start + core])
+    # Where the layers end, their points are the wall's own, and some cells vanish.
+    numbers = np.arange(len(points))
+    stacks = numbers[: start + len(wall.points)].reshape(-1, len(wall.points))
+    stacks[:, is_bare] = stacks[0, is_bare]
+    cells = numbers[cells]
+    cells = cells[np.diff(np.sort(cells)).all(axis=1)]
     return points, np.where(
         volumes(points, cells)[:, None] < 0, cells[:, TETRAHEDRON.mirror], cells
     )

@@ -55,6 +55,10 @@ class SolidForms:
         self.acceleration = fd.Function(domain.velocity_space)
         self.plaque = fd.Function(fd.FunctionSpace(domain.mesh, "DG", 0))
         """Its share of each cell."""
+        self.behind_plaque = fd.Function(domain.scalar_space)
+        """How far a node lies behind the plaque's edge, as a share of the wall."""
+        self.modulus = fd.Constant(1.0)
+        """Of the material in which `von_mises` is taken, over the healthy wall's."""
         self.lumen_pressure = fd.Function(domain.scalar_space)
         self.by_rate, self.by_acceleration, self.added_mass = map(fd.Constant, (0.0, 0.0, 0.0))
         """For `stiffness`: how both change with the displacement, and a mass on the inside."""
@@ -63,7 +67,7 @@ class SolidForms:
         healthy, nu = keys.young_modulus / density, keys.poisson_ratio
         self._unit = fd.Constant(healthy)
         contrast = fd.Constant((keys.plaque_modulus or keys.young_modulus) / keys.young_modulus)
-        relative = 1 + (contrast - 1) * self.plaque
+        self._relative = relative = 1 + (contrast - 1) * self.plaque
         self._mu = fd.Constant(healthy / (2 + 2 * nu)) * relative
         shear_per_bulk = (3 - 6 * nu) / (2 + 2 * nu)
         self._direct_bulk = fd.Constant(1 / (shear_per_bulk + 1 / DIRECT_BULK)) * self._mu
@@ -96,7 +100,15 @@ class SolidForms:
         return self._on(INNER, -pressure * dot(moved * self._domain.normal, test))
 
     def von_mises(self) -> Expr:
-        return terms.von_mises(self._gradient(), self._stress() + self._drag(self.rate))
+        """A cell that the plaque's edge cuts has a blend of two materials' stresses."""
+        g = self._gradient()
+        sigma = terms.cauchy(g, self._stress() + self._drag(self.rate))
+        if self._keys.plaque_modulus:
+            slope = fd.grad(self.behind_plaque)
+            across = fd.cofac(terms.IDENTITY + g) * fd.as_vector([*slope, 0][:3])
+            poisson = fd.Constant(self._keys.poisson_ratio)
+            sigma = terms.in_lamina(sigma, across, self.modulus / self._relative, poisson)
+        return terms.von_mises(sigma)
 
     def volume_ratio(self) -> Expr:
         return fd.det(terms.IDENTITY + self._gradient())

@@ -18,6 +18,9 @@ from hpcms.mesh.solid import CLAMPED, Solid
 from hpcms.mesh.surface import Surface, coinciding
 from hpcms.physics.elastic.forms import SolidForms
 
+# As a share of the wall. The growth's tail is nowhere quite zero.
+THINNEST_PLAQUE = 0.01
+
 
 class Motion(NamedTuple):
     """The wall at one instant, or a change of that."""
@@ -47,6 +50,11 @@ class SolidEquations:
         )
         self._unit_load = KeptVector(self.forms.load(1.0))
         self._volumes = CellVolumes(domain)
+        assert case.wall is not None
+        self._contrast = (
+            case.wall.plaque_modulus or case.wall.young_modulus
+        ) / case.wall.young_modulus
+        self._is_plaque = np.zeros(len(self.rows), bool)
 
     def grow(self, shift: np.ndarray, plaque_depth: np.ndarray) -> None:
         """Both are given at all nodes of `mesh`."""
@@ -60,6 +68,9 @@ class SolidEquations:
         shares = (reach - depths.min(axis=1)) / np.maximum(np.ptp(depths, axis=1), 1e-3)
         plaque = self.forms.plaque
         plaque.dat.data_wo[plaque.cell_node_map().values[:, 0]] = np.clip(shares, 0, 1)
+        behind = (self.mesh.depth - plaque_depth)[self.rows]
+        self.forms.behind_plaque.dat.data_wo[:] = behind
+        self._is_plaque = (behind < 0) & (plaque_depth[self.rows] > THINNEST_PLAQUE)
 
     def place(self, motion: Motion) -> None:
         _assign((self.forms.fields, self.forms.rate, self.forms.acceleration), motion)
@@ -94,8 +105,35 @@ class SolidEquations:
         return load
 
     def von_mises(self) -> np.ndarray:
-        """At the nodes, per the fluid's density."""
-        return self.domain.on_nodes(self._von_mises())
+        """At the nodes, in the material that each lies in, and per the fluid's density."""
+        healthy, plaque = self._in_both_materials()
+        return np.where(self._is_plaque, plaque, healthy)
+
+    def peak_von_mises(self, counts: np.ndarray) -> float:
+        """On this rank, at the nodes that count and on the plaque's edge between them."""
+        domain, (healthy, plaque) = self.domain, self._in_both_materials()
+        at_nodes = np.where(self._is_plaque, plaque, healthy)[counts]
+        behind, larger, counted = (
+            domain.with_halo(nodal)[domain.cells()]
+            for nodal in (
+                self.forms.behind_plaque.dat.data_ro,
+                np.maximum(healthy, plaque),
+                counts.astype(float),
+            )
+        )
+        is_inner, is_outer = (counted > 0) & (behind < 0), (counted > 0) & (behind >= 0)
+        cell, inner, outer = np.nonzero(is_inner[:, :, None] & is_outer[:, None])
+        share = behind[cell, inner] / (behind[cell, inner] - behind[cell, outer])
+        on_edge = (1 - share) * larger[cell, inner] + share * larger[cell, outer]
+        return float(np.r_[at_nodes, on_edge].max(initial=0))
+
+    def _in_both_materials(self) -> tuple[np.ndarray, np.ndarray]:
+        """As if each node lay in the healthy wall, and in the plaque. Neither jumps at its edge."""
+        found = {}
+        for modulus in dict.fromkeys((1.0, self._contrast)):
+            self.forms.modulus.assign(modulus)
+            found[modulus] = self.domain.on_nodes(self._von_mises())
+        return found[1.0], found[self._contrast]
 
     def least_volume_ratio(self) -> float:
         ratios = self._volume_ratio()

@@ -62,11 +62,28 @@ def viscous_stress(g: Expr, rate: Expr, viscosity: Expr) -> Expr:
     return 2 * viscosity * dev(sym((IDENTITY + g).T * rate))
 
 
-def von_mises(g: Expr, stress: Expr) -> Expr:
-    """sqrt(3/2 dev sigma : dev sigma), with the Cauchy stress sigma = F S F^T / J"""
+def cauchy(g: Expr, stress: Expr) -> Expr:
+    """sigma = F S F^T / J"""
     f = IDENTITY + g
-    shearing = dev(f * stress * f.T) / fd.det(f)
-    return fd.sqrt(1.5 * inner(shearing, shearing))
+    return f * stress * f.T / fd.det(f)
+
+
+def in_lamina(sigma: Expr, across: Expr, stiffer: Expr, poisson: Expr) -> Expr:
+    """The stress in one lamina of a stack whose mean stress is sigma.
+
+    The laminae share the traction across them and the strain along them. With P = I - n n, one
+    that is `stiffer` times the mean has sigma + (stiffer - 1) P (sigma - k sigma_nn) P, where
+    k = nu / (1 - nu).
+    """
+    normal = across / fd.sqrt(inner(across, across) + 1e-30)
+    along = IDENTITY - fd.outer(normal, normal)
+    pressed = poisson / (1 - poisson) * dot(normal, sigma * normal)
+    return sigma + (stiffer - 1) * (along * sigma * along - pressed * along)
+
+
+def von_mises(sigma: Expr) -> Expr:
+    """sqrt(3/2 dev sigma : dev sigma)"""
+    return fd.sqrt(1.5 * inner(dev(sigma), dev(sigma)))
 
 
 def turning(d: Expr, normal: Expr, radius: Expr | None) -> Expr:
