@@ -1,4 +1,4 @@
-"""Random branching vessels with sharp crotches, as surfaces that a scanner's software might save."""
+"""Random branching vessels with sharp crotches, as surfaces that a scanner's software saves."""
 
 import numpy as np
 import pyvista as pv
@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 
 def branches(random, forks):
-    """Each with its start, end and radius. All lie in 0 < z < 1, and the last ones reach through."""
+    """Each with its start, end and radius. The first and the last reach beyond 0 < z < 1."""
     trunk = 0.085
     found, tips = [], [(np.array([0, 0, -0.2]), np.array([0, 0, 0.22]), trunk, 0.45)]
     for level in range(forks):
@@ -33,6 +33,6 @@ def tree(seed, forks=2, voxel=0.014):
         distances.append(
             np.linalg.norm(points - start - np.outer(along, end - start), axis=1) - radius
         )
-    surface = image.contour([0], np.min(distances, axis=0), method="flying_edges")
+    surface = image.contour([0], np.min(distances, axis=0), method="flying_edges").clean()
     moved = Rotation.random(random_state=seed).apply(35 * surface.points.astype(float))
     return (moved + random.uniform(-500, 500, 3)).astype(np.float32), surface.regular_faces

@@ -3,22 +3,26 @@
 import json
 import math
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcms.case.convection import convective_grad_div
-from hpcms.case.guessing import CENTIMETRES, Findings
+from hpcms.case.file_units import CENTIMETRES
+from hpcms.case.guessing import Findings
 from hpcms.case.loading import load
 from hpcms.case.problem import Problem
 from hpcms.case.schema import Windkessels
 from hpcms.case.windkessels import lumped_outlets, wanted_shares
 from hpcms.core.text import as_text
-from hpcms.mesh.measures import count_unknowns, inlet_area
+from hpcms.core.units import YEAR
+from hpcms.errors import InputError
+from hpcms.mesh.measures import count_unknowns
 from hpcms.waveforms.curves import Arterial
 
 BLOOD = {"density": 1.06, "kinematic_viscosity": 0.033}
@@ -31,77 +35,133 @@ UNKNOWNS = 30_000
 FIRST_AROUND, FEWEST_AROUND, MOST_AROUND = 10, 7, 24
 # With as many unknowns, a mesh without a layer has this many times the facets around.
 WITHOUT_LAYER = 1.3
-YEAR = 365 * 86400
 
 
-def starting_case(source: Path, target: Path, found: Findings) -> tuple[str, Problem]:
-    """The text of the case file `target`, and what it stands for. Raises `InputError`."""
-    tags = [[patch.tag for patch in role] for role in (found.inlets, found.outlets, found.walls)]
-    inlets, outlets, walls = tags
-    boundaries = {
-        "inlet": inlets if len(inlets) > 1 else inlets[0],
-        "outlets": outlets,
-        "wall": walls,
-    }
-    geometry: dict[str, Any] = {"scale": CENTIMETRES[found.unit], "boundaries": boundaries}
-    if found.region is not None:
-        geometry["region"] = found.region
-    diameter = max(map(found.diameter, found.inlets))
-    flows = {str(p.tag): _mean_flow(found.diameter(p), found.dimension) for p in found.inlets}
-    inflow = {"shape": "arterial", "period": PERIOD, "profile": "womersley"}
+class Start(NamedTuple):
+    """A case file's text, and what it stands for or why it is refused."""
 
-    def problem_with(around: float, layers: int) -> Problem:
-        if found.dimension == 3:
-            size = _rounded(1.2 * math.pi * diameter / around)
-            geometry.update(size=size, around=around, layers=layers)
+    text: str
+    problem: Problem | None
+    refusal: str = ""
+
+
+def starting_case(source: Path, target: Path, found: Findings, say: Callable[[str], None]) -> Start:
+    """For the file `target`. `say` is told of each mesh that is tried."""
+    draft = _Draft(source, found, say)
+    try:
+        problem = draft.fitted()
+    except InputError as refusal:
+        draft.set_cells(FIRST_AROUND, 1)
+        return Start(draft.text(target, None), None, str(refusal))
+    return Start(draft.text(target, problem), problem)
+
+
+class _Draft:
+    def __init__(self, source: Path, found: Findings, say: Callable[[str], None]) -> None:
+        self._source, self._found, self._say = source, found, say
+        roles = (found.inlets, found.outlets, found.walls)
+        inlets, outlets, walls = ([patch.tag for patch in role] for role in roles)
+        inlet = inlets if len(inlets) > 1 else inlets[0]
+        self._geometry: dict[str, Any] = {
+            "scale": CENTIMETRES[found.unit],
+            "boundaries": {"inlet": inlet, "outlets": outlets, "wall": walls},
+        }
+        if found.region is not None:
+            self._geometry["region"] = found.region
+        self._diameter = max(map(found.diameter, found.inlets))
+        self._flows = {
+            str(patch.tag): {"mean_flow": _mean_flow(found.diameter(patch), found.dimension)}
+            for patch in found.inlets
+        }
+        self._inflow = {"shape": "arterial", "period": PERIOD, "profile": "womersley"}
+
+    def fitted(self) -> Problem:
+        """With about as many unknowns as a laptop can afford."""
+        problem = self._first_that_loads(FIRST_AROUND, 1) if self._is_meshed else self._load()
+        assert problem.vessel is not None
+        if self._is_meshed:
+            around = self._geometry["around"]
+            fitting = around * (UNKNOWNS / count_unknowns(problem.vessel)) ** 0.45
+            cells = (min(round(fitting), MOST_AROUND), 1)
+            if fitting < FEWEST_AROUND + 1:
+                cells = (max(round(WITHOUT_LAYER * fitting), FEWEST_AROUND), 0)
+            first = (around, self._geometry["layers"])
+            try:
+                problem = problem if cells == first else self._first_that_loads(*cells)
+            except InputError:
+                self.set_cells(*first)
+        # A wide vessel's Stokes layer is thinner than these cells.
+        others = tuple(text for text in problem.warnings if "carry a womersley" not in text)
+        if others != problem.warnings:
+            self._inflow["profile"] = "parabolic"
+        return replace(problem, warnings=others)
+
+    def set_cells(self, around: int, layers: int) -> None:
+        if self._is_meshed:
+            size = _rounded(1.2 * math.pi * self._diameter / around)
+            self._geometry.update(size=size, around=around, layers=layers)
+
+    def text(self, target: Path, problem: Problem | None) -> str:
+        found, flows, source = self._found, self._flows, self._source.absolute()
+        speed = max(each["mean_flow"] for each in flows.values()) / _area(
+            self._diameter, found.dimension
+        )
+        slope = 8 if found.dimension == 3 else 6
+        shear = slope * math.prod(BLOOD.values()) * speed / self._diameter
+        limit = 0.2 * min(map(found.diameter, found.inlets + found.outlets))
+        path = os.path.relpath(source, target.absolute().parent)
+        outlets = _section("outlets", _windkessels(problem)) if problem else "windkessels: {}\n"
+        return Template(files(__package__).joinpath("vessel.yaml").read_text("utf-8")).substitute(
+            file=_yaml(as_text(path if path.count("..") <= 3 else str(source))),
+            guesses="".join(f"# Guessed: {' '.join(guess.split())}\n" for guess in found.guesses),
+            geometry="".join(
+                _line(key, value, found.unit) for key, value in self._geometry.items()
+            ),
+            fluid=_yaml(BLOOD),
+            inflow=_yaml(self._inflow | (next(iter(flows.values())) if len(flows) == 1 else {})),
+            inlets=_section("inlets", flows if len(flows) > 1 else {}),
+            outlets=outlets,
+            epsilon=_rounded(limit / (2 * YEAR)),
+            sigma0=_rounded(shear / 2),
+            limit=_rounded(limit),
+            grad_div=convective_grad_div(problem) if problem else "null",
+        )
+
+    @property
+    def _is_meshed(self) -> bool:
+        return self._found.dimension == 3
+
+    def _first_that_loads(self, around: int, layers: int) -> Problem:
+        """Where one mesh fails, another that is a little finer or has no layer mostly does not."""
+        refusals = []
+        for cells in dict.fromkeys([(around, layers), (around + 1, layers), (around + 3, 0)]):
+            self.set_cells(*cells)
+            self._say("meshing with geometry.around {} and geometry.layers {}".format(*cells))
+            try:
+                return self._load()
+            except InputError as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
+
+    def _load(self) -> Problem:
         return load(
             {
-                "geometry": {"kind": "mesh", "file": source, **geometry},
+                "units": "cgs",
+                "geometry": {"kind": "mesh", "file": self._source, **self._geometry},
                 "fluid": BLOOD,
-                "inflow": inflow,
-                "inlets": {name: {"mean_flow": flow} for name, flow in flows.items()},
+                "inflow": self._inflow,
+                "inlets": self._flows,
                 "windkessels": {},
             }
         )
 
-    problem = problem_with(FIRST_AROUND, 1)
-    assert problem.vessel is not None
-    fitting = FIRST_AROUND * (UNKNOWNS / count_unknowns(problem.vessel)) ** 0.45
-    if found.dimension == 3 and fitting < FEWEST_AROUND + 1:
-        problem = problem_with(max(round(WITHOUT_LAYER * fitting), FEWEST_AROUND), 0)
-    elif found.dimension == 3 and round(fitting) != FIRST_AROUND:
-        problem = problem_with(min(round(fitting), MOST_AROUND), 1)
-    # A wide vessel's Stokes layer is thinner than these cells.
-    others = tuple(text for text in problem.warnings if "carry a womersley" not in text)
-    if others != problem.warnings:
-        inflow["profile"], problem = "parabolic", replace(problem, warnings=others)
-    assert problem.vessel is not None
-    speed = problem.waveform.mean / inlet_area(problem.vessel)
-    shear = (8 if found.dimension == 3 else 6) * math.prod(BLOOD.values()) * speed / diameter
-    limit = 0.2 * min(map(found.diameter, found.inlets + found.outlets))
-    path = os.path.relpath(source.absolute(), target.absolute().parent)
-    text = Template(files(__package__).joinpath("vessel.yaml").read_text("utf-8")).substitute(
-        file=_yaml(as_text(path if path.count("..") <= 3 else str(source.absolute()))),
-        guesses="".join(f"# Guessed: {' '.join(guess.split())}\n" for guess in found.guesses),
-        geometry="".join(_line(key, value, found.unit) for key, value in geometry.items()),
-        fluid=_yaml(BLOOD),
-        inflow=_yaml(inflow | ({"mean_flow": sum(flows.values())} if len(flows) == 1 else {})),
-        inlets=_section(
-            "inlets", {n: {"mean_flow": f} for n, f in flows.items()} if len(flows) > 1 else {}
-        ),
-        outlets=_section("outlets", _windkessels(problem)),
-        epsilon=_rounded(limit / (2 * YEAR)),
-        sigma0=_rounded(shear / 2),
-        limit=_rounded(limit),
-        grad_div=convective_grad_div(problem),
-        end=2 * YEAR,
-        step=YEAR // 4,
-    )
-    return text, problem
+
+def _area(diameter: float, dimension: int) -> float:
+    return math.pi * diameter**2 / 4 if dimension == 3 else diameter
 
 
 def _mean_flow(diameter: float, dimension: int) -> float:
-    area, slope = (math.pi * diameter**2 / 4, 8) if dimension == 3 else (diameter, 6)
+    area, slope = _area(diameter, dimension), 8 if dimension == 3 else 6
     by_shear = USUAL_SHEAR * diameter / slope / math.prod(BLOOD.values())
     by_reynolds = HIGHEST_REYNOLDS * BLOOD["kinematic_viscosity"] / diameter / Arterial(1, 1).peak
     return _rounded(area * min(by_shear, by_reynolds))

@@ -1,5 +1,7 @@
-# A first look at this vessel, in cm, g and s. `python -m hpcms check` lists all keys.
+# A first look at this vessel. `python -m hpcms check` lists all keys.
 ${guesses}
+units: cgs  # cm, g and s. Any number may carry another unit, as in `mean_flow: 390 mL/min`.
+
 geometry:
   kind: mesh
   file: $file
@@ -15,7 +17,7 @@ ${inlets}
 ${outlets}
 # The wall thickens where the shear is below sigma0. These values are only an example.
 growth: {law: field, direction: current, epsilon: $epsilon, sigma0: $sigma0, limit: $limit}
-macro: {end: $end, step: $step, controller: auto}  # two years, in steps of three months
+macro: {end: 2 years, step: 3 months, controller: auto}
 
 # The damping keeps coarse cells stable. On finer ones, remove grad_div.
 micro: {steps: 30, implicit_shift: 2, grad_div: $grad_div, shear_tolerance: 2e-3}

@@ -1,6 +1,7 @@
 """`init`, which writes a case to start from: the default one, or one for a user's vessel."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -47,17 +48,25 @@ def _from_vessel(arguments: argparse.Namespace) -> None:
     from hpcms.mesh.measures import count_unknowns
     from hpcms.report.openings_chart import draw_openings
 
+    print(f"reading {arguments.source}", flush=True)
     found = examine(arguments.source, arguments.inlet, arguments.unit)
     picture = arguments.file.with_name(f"{arguments.file.stem}-openings.png")
     _write(picture, draw_openings(found))
     print(*_table(found), *(f"guessed: {guess}" for guess in found.guesses), sep="\n")
+    for remark in found.remarks:
+        print(f"found: {remark}")
     print(f"wrote {picture}", flush=True)
-    text, problem = starting_case(arguments.source, arguments.file, found)
+    text, problem, refusal = starting_case(
+        arguments.source, arguments.file, found, partial(print, flush=True)
+    )
+    _write(arguments.file, text.encode())
+    if problem is None:
+        raise InputError(f"{arguments.file} was written, but does not run as it is: {refusal}")
     for warning in problem.warnings:
-        print(f"warning: {warning}")
+        if not warning.endswith(found.remarks):
+            print(f"warning: {warning}")
     assert problem.vessel is not None
     print(f"the mesh has {count_unknowns(problem.vessel):,} unknowns")
-    _write(arguments.file, text.encode())
 
 
 def _table(found: "Findings") -> list[str]:

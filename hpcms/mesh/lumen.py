@@ -13,6 +13,8 @@ from hpcms.mesh.vessel import Vessel
 
 # A section this much wider than usual, for the ball that fits into it, belongs to a junction.
 JUNCTION = 1.2
+# In local radii.
+FIRST_BALL = 6
 
 
 class Sections(NamedTuple):
@@ -49,7 +51,7 @@ class Lumen:
         self.branches = np.repeat(list(lines), [len(line.points) for line in lines.values()])
         self._points, self._tangents, radii = map(np.concatenate, zip(*lines.values(), strict=True))
         self._sideways = across(self._tangents)[:, 0]
-        near = [self._facets_near(whole, station) for station in range(len(radii))]
+        near = self._facets_by_station(whole, radii)
         self._stations = np.repeat(range(len(near)), list(map(len, near)))
         self._facets = np.concatenate(near)
 
@@ -116,14 +118,30 @@ class Lumen:
             return float(flux / 3 * 2 ** (0 in self._mirrors))
         return float(flux / self._dimension * 2 ** len(self._mirrors))
 
-    def _facets_near(self, whole: np.ndarray, station: int) -> np.ndarray:
+    def _facets_by_station(self, whole: np.ndarray, radii: np.ndarray) -> list[np.ndarray]:
+        """Each is sought in a ball, which grows until it holds them with room to spare."""
+        nodes = whole[self._elements]
+        centres, found = nodes.mean(axis=1), []
+        tree = search_tree(centres)
+        for station, (point, radius) in enumerate(zip(self._points, radii, strict=True)):
+            reach = FIRST_BALL * max(radius, tree.query(point)[0])
+            while True:
+                rows = np.array(tree.query_ball_point(point, reach, return_sorted=True), int)
+                near = rows[self._facets_near(nodes[rows] - point, station)]
+                furthest = np.linalg.norm(centres[near] - point, axis=1).max(initial=0)
+                if len(rows) == len(centres) or 0 < furthest < 0.7 * reach:
+                    break
+                reach = 2 * reach or np.inf
+            found.append(near)
+        return found
+
+    def _facets_near(self, offsets: np.ndarray, station: int) -> np.ndarray:
         """Those that may come to bound the section. Other branches cross its plane too."""
-        offsets = whole - self._points[station]
-        heights = (offsets @ self._tangents[station])[self._elements]
+        heights = offsets @ self._tangents[station]
         cut = np.flatnonzero((heights.min(axis=1) <= 0) & (heights.max(axis=1) > 0))
         if not len(cut):
             return cut
-        nodes = offsets[self._elements[cut]]
+        nodes = offsets[cut]
         # By position, since mirror images have nodes of their own.
         flat = nodes.reshape(-1, self._dimension)
         same = search_tree(flat).query_pairs(1e-9 * np.ptp(flat), output_type="ndarray")
@@ -135,7 +153,7 @@ class Lumen:
         is_own = np.isin(loops, loops[nearest])
         reach = distances[is_own].mean() + np.ptp(nodes[is_own], axis=1).max()
         band = np.flatnonzero(np.abs(heights).min(axis=1) < reach)
-        gaps, closest = search_tree(centres).query(offsets[self._elements[band]].mean(axis=1))
+        gaps, closest = search_tree(centres).query(offsets[band].mean(axis=1))
         return band[is_own[closest] & (gaps < reach)]
 
     def _cut(self, whole: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -62,10 +62,11 @@ def _near(skin: Skin, rows: np.ndarray) -> np.ndarray:
     return rows
 
 
-def crossing_facets(skin: Skin) -> np.ndarray:
-    """Those that an edge of another passes through. Facets that touch at a corner do not count."""
+def crossing_facets(skin: Skin, *, at_corners: bool = False) -> np.ndarray:
+    """Those that an edge of another passes through. `at_corners` counts those that share one."""
     corners = skin.points[skin.facets]
     reach = np.linalg.norm(corners - skin.centres[:, None], axis=-1).max(axis=1)
+    lowest, highest = corners.min(axis=1), corners.max(axis=1)
     tree, found = search_tree(skin.centres), [np.empty(0, int)]
     counts = tree.query_ball_point(skin.centres, 2 * reach, return_length=True)
     for rows in np.array_split(
@@ -73,8 +74,12 @@ def crossing_facets(skin: Skin) -> np.ndarray:
     ):
         near = np.concatenate(tree.query_ball_point(skin.centres[rows], 2 * reach[rows]))
         own = np.repeat(rows, counts[rows])
-        is_apart = (skin.facets[own, :, None] != skin.facets[near, None]).all(axis=(1, 2))
+        is_apart = (
+            np.sum(skin.facets[own, :, None] == skin.facets[near, None], (1, 2)) <= at_corners
+        )
         own, near = (each[is_apart & (reach[near] <= reach[own])] for each in (own, near))
+        do_meet = (lowest[own] <= highest[near]) & (lowest[near] <= highest[own])
+        own, near = own[do_meet.all(axis=1)], near[do_meet.all(axis=1)]
         hit = _pierces(corners[own], corners[near]) | _pierces(corners[near], corners[own])
         found += [own[hit], near[hit]]
     return np.unique(np.concatenate(found))
@@ -84,6 +89,7 @@ def _pierces(triangles: np.ndarray, targets: np.ndarray) -> np.ndarray:
     normals = unit(np.cross(targets[:, 1] - targets[:, 0], targets[:, 2] - targets[:, 0]))
     heights = np.einsum("pcd,pd->pc", triangles - targets[:, :1], normals)
     slack = 1e-9 * np.ptp(targets, axis=1).max(axis=1, keepdims=True)
+    heights[(triangles[:, :, None] == targets[:, None]).all(axis=-1).any(axis=-1)] = 0
     pairs, starts = np.nonzero(heights * np.roll(heights, -1, axis=1) < -(slack**2))
     ends = (starts + 1) % 3
     share = heights[pairs, starts] / (heights[pairs, starts] - heights[pairs, ends])

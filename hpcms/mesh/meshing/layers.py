@@ -59,7 +59,7 @@ class _Stack:
             layered = volumes(points, self._cells).reshape(self._count, -1, 3)
             ratios = (layered / np.diff(shares)[:, None, None] / usual).min(axis=0)
             ratios[is_bare[columns]] = 1
-            ratios[crossing_facets(Skin(points[-len(depths) :], wall.facets))] = 0
+            ratios[crossing_facets(Skin(points[-len(depths) :], wall.facets), at_corners=True)] = 0
             is_poor = ratios < LEAST_VOLUME
             if not is_poor.any():
                 break

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hpcms.mesh.meshing.crossings import crossing_facets
 from hpcms.mesh.meshing.gmsh_calls import Size, remeshed
 from hpcms.mesh.meshing.repair import oriented
 from hpcms.mesh.meshing.smooth_wall import SmoothWall, subdivided
@@ -13,6 +14,9 @@ from hpcms.mesh.skin import Skin, unit
 RELAXATIONS = 8
 # An edge shorter than this share of the size is collapsed.
 SHORTEST = 0.4
+# A facet below this share of the size squared, or of its largest neighbour, is a speck.
+SMALLEST_AREA = 0.003
+UNTANGLINGS = 18
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ def extended(wall: Skin, diameters: float) -> Skin:
 
 def new_wall(smooth: SmoothWall, size: Size) -> Skin:
     old = smooth.wall
-    wall = oriented(remeshed(subdivided(old, 1.5 * size(old.centres).min()), size))
+    wall = oriented(remeshed(subdivided(_without_specks(old), 1.5 * size(old.centres).min()), size))
     _, beneath = smooth.nearest(wall.centres)
     if np.sum(wall.area_vectors * unit(old.area_vectors[beneath])) < 0:
         wall = Skin(wall.points, wall.facets[:, ::-1])
@@ -74,7 +78,49 @@ def new_wall(smooth: SmoothWall, size: Size) -> Skin:
     for rim in rims_of(wall):
         plane = min(before, key=lambda other: np.linalg.norm(other.centre - rim.centre))
         points[rim.vertices] = plane.centre + plane.in_plane(points[rim.vertices] - plane.centre)
-    return Skin(points, wall.facets)
+    return _untangled(Skin(points, wall.facets), smooth, size)
+
+
+def _without_specks(wall: Skin) -> Skin:
+    """A contour has facets of almost no area, which gmsh tries to lay out flat without end."""
+    for _ in range(UNTANGLINGS):
+        largest = np.zeros(len(wall.points))
+        np.maximum.at(largest, wall.facets, wall.areas[:, None])
+        is_speck = wall.areas < SMALLEST_AREA * largest[wall.facets].max(axis=1)
+        if not is_speck.any():
+            break
+        moving, points = np.unique(wall.facets[is_speck]), wall.points.copy()
+        points[moving] += _to_neighbours(wall, moving) / 5
+        wall = Skin(points, wall.facets)
+    return wall
+
+
+def _to_neighbours(wall: Skin, vertices: np.ndarray) -> np.ndarray:
+    """The way to the middle of each one's neighbours; on a rim, of those along it."""
+    count, pairs = len(wall.points), _pairs(wall)
+    graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count))[vertices]
+    return graph @ wall.points / graph.sum(axis=1)[:, None] - wall.points[vertices]
+
+
+def _pairs(wall: Skin) -> np.ndarray:
+    rim = wall.sides[wall.rim]
+    return np.vstack([wall.sides[~np.isin(wall.sides[:, 0], rim)], rim, rim[:, ::-1]])
+
+
+def _untangled(wall: Skin, smooth: SmoothWall, size: Size) -> Skin:
+    """Folds and specks that gmsh leaves in a sharp crotch. The crotch is rounded if need be."""
+    rim = wall.sides[wall.rim]
+    for attempt in range(UNTANGLINGS):
+        is_bad = wall.areas < SMALLEST_AREA * size(wall.centres) ** 2
+        is_bad[crossing_facets(wall, at_corners=True)] = True
+        if not len(moving := np.setdiff1d(wall.facets[is_bad], rim)):
+            break
+        points = wall.points.copy()
+        points[moving] += _to_neighbours(wall, moving) / 2
+        if attempt < UNTANGLINGS // 3:
+            points[moving] = smooth.project(points[moving])
+        wall = Skin(points, wall.facets)
+    return wall
 
 
 def _without_short_edges(wall: Skin, size: Size) -> Skin:
@@ -101,8 +147,7 @@ def _without_short_edges(wall: Skin, size: Size) -> Skin:
 
 def _relaxed(wall: Skin, smooth: SmoothWall, size: Size) -> Skin:
     """Vertices slide towards the middle of their neighbours, those of a rim along it."""
-    count, rim = len(wall.points), wall.sides[wall.rim]
-    pairs = np.vstack([wall.sides[~np.isin(wall.sides[:, 0], rim)], rim, rim[:, ::-1]])
+    count, pairs = len(wall.points), _pairs(wall)
     for _ in range(RELAXATIONS):
         weights = 1 / size(wall.points[pairs].mean(axis=1))
         graph = sparse.csr_array((weights, tuple(pairs.T)), (count, count))
