@@ -2,6 +2,7 @@
 SHELL := bash
 ENV := . jobs/env.sh &&
 RANKS ?= 2
+LANES ?= 2
 CASE ?= cases/plaque.yaml
 # A case that is named keeps its own controller.
 AUTO := $(if $(filter file,$(origin CASE)),--set macro.controller=auto)
@@ -10,6 +11,7 @@ export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
 PYTEST := $(ENV) python -m pytest -q
+VALIDATE = $(ENV) PYTHONPATH=$$PYTHONPATH:$$PWD/tests python -m pytest -p ledger -m validation $(ARGS)
 
 .PHONY: run test lane-1 lane-2 docs lint validate benchmark install
 
@@ -34,8 +36,13 @@ docs: install
 lint: install
 	$(ENV) ruff check . && ruff format --check . && mypy && lint-imports
 
+# Checks that have passed on the same files are not repeated; see tests/ledger.py.
 validate: install
-	$(ENV) python -m pytest -v -rP --durations=0 -m validation $(ARGS)
+	$(MAKE) --no-print-directory --keep-going --jobs=$(LANES) $(addprefix validate-,$(shell seq $(LANES))); \
+	status=$$?; $(VALIDATE) --tally; exit $$status
+
+validate-%:
+	$(VALIDATE) -v -rPf --durations=0
 
 benchmark: install
 	$(ENV) jobs/benchmark/run.sh $(ARGS)

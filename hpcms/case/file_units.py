@@ -7,7 +7,7 @@ CENTIMETRES = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4}
 # and by what factor beyond them a size is e^(1/2) times less likely.
 WIDEST = (0.3, 3.0, 1.25)
 NARROWEST = (0.07, 2.5, 1.6)
-LENGTH = (2.0, 40.0, 1.4)
+LENGTH = (1.2, 40.0, 1.4)
 # Models are more often cut from a few mm wide artery than from the aorta.
 AORTIC_WIDTH, AORTIC_ODDS = 1.5, 0.7
 # A guess is sure if it is this many times as likely as the next.

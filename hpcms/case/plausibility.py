@@ -34,16 +34,17 @@ def find_warnings(case: Case, vessel: Vessel | None, waveform: Waveform) -> Iter
         )
     if vessel is None:
         return
-    yield from unit_warnings(case)
     viscosity = case.fluid.kinematic_viscosity
     reynolds = reynolds_number(waveform.peak, vessel, viscosity)
     low, high = PLAUSIBLE_PEAK_REYNOLDS
-    if not low <= reynolds <= high:
+    if low <= reynolds <= high:
+        yield from unit_warnings(case)
+    else:
         yield (
             f"the peak Reynolds number is {reynolds:.3g}, outside the {low:g} to {high:g} of "
             f"arteries. Are the inlet's diameter ({inlet_diameter(vessel):.3g}), the peak flow "
             f"({waveform.peak:.3g}) and fluid.kinematic_viscosity ({viscosity:g}) in the same "
-            "units? geometry.scale converts a mesh file, inflow.scale a waveform file"
+            "`units`? geometry.scale converts a mesh file, inflow.scale a waveform file"
         )
 
 

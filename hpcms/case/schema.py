@@ -356,11 +356,11 @@ class Case(Section):
 
     title: Annotated[str, Role.LABEL] = ""
     """A heading for the report."""
+    model: Annotated[str, *_one_of(MODELS)] = RIGID_WALL.name
+    """Navier-Stokes, or the model problem v' + lambda(u) v = f(t) with R(u, v)."""
     units: Annotated[Literal["cgs", "si", "mm-g-s"] | None, ADDED] = None
     """The system of the case's numbers and results. The defaults on this page are in cgs, and are
     converted to it. With this key, any number that has a dimension may carry a unit."""
-    model: Annotated[str, *_one_of(MODELS)] = RIGID_WALL.name
-    """Navier-Stokes, or the model problem v' + lambda(u) v = f(t) with R(u, v)."""
     geometry: Geometry = Geometry()
     fluid: Fluid = Fluid()
     inflow: Inflow = Inflow()

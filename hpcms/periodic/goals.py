@@ -15,7 +15,8 @@ SLOWEST_CONTRACTION = 0.99
 
 
 def scaled_tolerance(tolerance: float, cycle: Cycle) -> float:
-    share = max(tolerance / (SMALLEST_NORM * cycle.norm_unit), SMALLEST_SHARE)
+    smallest = SMALLEST_NORM * getattr(cycle, "norm_unit", 1.0)  # A user's model may lack it.
+    share = max(tolerance / smallest, SMALLEST_SHARE)
     return min(tolerance, share * norm(cycle, cycle.orbit))
 
 

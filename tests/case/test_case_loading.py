@@ -55,7 +55,8 @@ def write(tmp_path):
 @pytest.mark.parametrize("text", ["", "# nothing\n", "---\n", "micro:\n  # steps: 9\n", template()])
 def test_empty_files_and_the_template_are_the_default_case(write, tmp_path, monkeypatch, text):
     monkeypatch.chdir(tmp_path)
-    assert load(write(text), ["macro.controller=adams-bashforth"]).case == load({}).case
+    case = load(write(text), ["macro.controller=adams-bashforth", "units=cgs"]).case
+    assert case == load({"units": "cgs"}).case
 
 
 def test_an_inlet_takes_the_keys_that_it_lacks_from_inflow():

@@ -8,8 +8,10 @@ from support import assert_conserves_mass, merged, run
 
 import hpcms
 from hpcms.case import load
+from hpcms.case.file_units import guess_unit
 from hpcms.case.guessing import examine
 from hpcms.cli import main
+from hpcms.mesh.mesh import MeshError
 
 
 @pytest.mark.parametrize(("radius", "unit"), [(0.003, "m"), (0.3, "cm"), (1.5, "mm"), (3, "mm")])
@@ -20,6 +22,36 @@ def test_the_unit_and_the_inlet_are_guessed(tmp_path, radius, unit):
     found = examine(tmp_path / "m.stl", [], None)
     assert (found.unit, found.inlets[0].centre[0]) == (unit, pytest.approx(8 * radius))
     assert len(found.guesses) == 2
+
+
+@pytest.mark.parametrize(
+    ("widths", "length", "unit", "is_sure"),
+    [
+        ([3.2, 3.1, 0.08], 18, "cm", True),
+        ([2.4, 0.9], 38, "cm", False),
+        ([4.6, 1.2], 73, "mm", True),
+        ([3.1, 2.0], 20, "mm", False),
+    ],
+)
+def test_an_aorta_in_cm_and_a_small_artery_in_mm_may_be_unsure(widths, length, unit, is_sure):
+    guess, reason = guess_unit(widths, length)
+    assert (guess, "unsure" not in reason) == (unit, is_sure)
+
+
+def test_a_case_is_written_even_if_no_mesh_is_found(tmp_path, monkeypatch, capsys):
+    def refuse(source, roles, settings):
+        tried.append((settings.around, settings.layers))
+        raise MeshError("gmsh cannot mesh it")
+
+    tried = []
+    monkeypatch.chdir(tmp_path)
+    write_surface(tmp_path / "m.stl", *tube())
+    with monkeypatch.context() as patch:
+        patch.setattr("hpcms.case.geometry.meshed", refuse)
+        assert main(["init", "--from", "m.stl"]) == 2
+    assert tried == [(10, 1), (11, 1), (13, 0)]
+    assert "case.yaml was written, but" in capsys.readouterr().err
+    assert load("case.yaml").case.macro.end == 2 * 365 * 86400
 
 
 def test_names_from_a_file_stay_text_in_the_case(tmp_path, monkeypatch, capsys):

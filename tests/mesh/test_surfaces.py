@@ -3,15 +3,19 @@
 import numpy as np
 import pytest
 from ducts import tube, write_surface
+from trees import tree
 
 from hpcms import InputError
-from hpcms.case import load
-from hpcms.mesh.measures import inlet_area
+from hpcms.case import describe, load
+from hpcms.mesh.measures import inlet_area, volume
 from hpcms.mesh.mesh import Block, Mesh, MeshError
+from hpcms.mesh.meshing import layers
+from hpcms.mesh.meshing.crossings import crossing_facets
 from hpcms.mesh.meshing.repair import repaired
+from hpcms.mesh.meshing.wall import rims_of
 from hpcms.mesh.openings import survey
-from hpcms.mesh.simplices import TRIANGLES
-from hpcms.mesh.skin import skin_of
+from hpcms.mesh.simplices import TRIANGLES, volumes
+from hpcms.mesh.skin import Skin, skin_of
 from hpcms.mesh.surface import Surface
 
 POINTS, FACETS = tube(around=16, along=12)
@@ -83,3 +87,44 @@ def test_cells_follow_the_radius(tmp_path):
 def test_a_size_in_the_wrong_unit_is_refused_at_once(tmp_path):
     with pytest.raises(InputError, match=r"Raise geometry\.size"):
         load({"geometry": write_surface(tmp_path / "m.obj", POINTS, FACETS) | {"size": 1e-3}})
+
+
+def test_a_crossing_of_a_few_facets_is_mended_and_told():
+    points = POINTS.copy()
+    # Two neighbours have slipped just past each other.
+    points[[6 * 16, 7 * 16]] = [1.31, 0.299, 0.004], [1.29, 0.3, -0.004]
+    assert len(crossing_facets(Skin(points, FACETS)))
+    mesh = repaired(Mesh(points, [Block(TRIANGLES, frozenset(), FACETS)], {}))
+    assert not len(crossing_facets(skin_of(mesh)))
+    assert "facets crossed" in mesh.remarks[0]
+
+
+def test_layers_end_where_they_have_no_room():
+    """In a groove that is sharper than any direction could leave."""
+    points = POINTS.copy()
+    points[6 * 16] += [0.3, 0.25, 0.1]
+    wall, count = Skin(points, FACETS), len(points)
+    stacked, is_bare = layers.stacked(wall, rims_of(wall), np.full(count, 0.05), 1)
+    assert 0 < is_bare.sum() < 12
+    sizes = volumes(stacked, layers.tetrahedra(wall, 1)).reshape(-1, 3)
+    assert (sizes[~is_bare[np.sort(FACETS)[:, ::-1]]] > 0).all()
+
+
+@pytest.mark.parametrize("seed", [10, 22])
+def test_a_tree_that_is_turned_moved_and_rounded_gets_a_mesh(tmp_path, seed):
+    points, facets = tree(seed, forks=1)
+    geometry = write_surface(tmp_path / "m.stl", points, facets) | {"around": 9, "layers": 2}
+    vessel = load({"geometry": geometry}).vessel
+    # Straight cells cut the corners of a section with 9 facets around by 8%.
+    assert volume(vessel) == pytest.approx(0.93 * repair(points.astype(float), facets)[0], rel=0.04)
+
+
+def test_a_throat_has_its_reynolds_number_and_a_warning_of_its_jet(tmp_path):
+    points, facets = tube(length=3, around=24, along=40)
+    points[:, 1:] *= 1 - 0.5 * np.exp(-(((points[:, :1] - 1.5) / 0.4) ** 2))
+    geometry = write_surface(tmp_path / "m.stl", points, facets) | {"around": 9, "layers": 0}
+    problem = load({"geometry": geometry, "inflow": {"shape": "constant", "mean_flow": 12}})
+    found = describe(problem)["derived"]["peak_reynolds_number_where_narrowest"]
+    assert found == pytest.approx(4 * 12 / (np.pi * 0.3 * 0.04), rel=0.03)
+    assert problem.throat.narrowing == pytest.approx(0.5, abs=0.02)
+    assert "the jet behind a stenosis" in problem.warnings[-1]

@@ -8,6 +8,7 @@ from support import merged, order, run, solved_model, table
 
 import hpcms
 from hpcms.periodic import norm
+from hpcms.solvers.coupled import BlockwiseInverse
 
 pytestmark = pytest.mark.flow
 
@@ -147,3 +148,26 @@ def test_a_wall_that_gives_way_ends_the_run_and_keeps_its_rows(tmp_path):
         run(tmp_path, case, macro={"end": 3e5, "step": 4e4})
     results = hpcms.load_results(tmp_path)
     assert results.status == "failed" and np.isfinite(results.history["distension"][:3]).all()
+
+
+@pytest.mark.parametrize("plaque", [6e5, 2e7])
+def test_the_peak_stress_is_that_of_the_stiffer_ring_wherever_its_edge_lies(tmp_path, plaque):
+    """Two incompressible rings, from 0.3 to 0.315 and on to 0.375, in two layers of cells."""
+    geometry = {"radius": 0.315, "bump": {"width": 1e3}, "cells": [20, 3]}
+    wall = {"poisson_ratio": 0.5, "plaque_modulus": plaque}
+    sections = {"geometry": geometry, "growth": {"initial": 0.015}, "wall": wall}
+    results, snapshot = heartbeat(tmp_path, PULSED, **sections)
+    radii, moduli = np.array([0.3, 0.315, 0.375]), np.array([plaque, 6e6])
+    spread = table(snapshot / "cycle.csv")["pressure_inlet"].max() / (-np.diff(radii**-2) @ moduli)
+    exact = 3**0.5 * spread * np.max(moduli / radii[:2] ** 2)
+    assert results.history["peak_wall_stress"][0] == pytest.approx(exact, rel=0.03)
+
+
+def test_the_blockwise_preconditioner_gives_the_cycle_of_lu_factors():
+    direct, _ = solved_model(TUBE, micro={"steps": 6, "tolerance": 1e-5})
+    blocks, _ = solved_model(
+        TUBE, micro={"steps": 6, "tolerance": 1e-5, "linear_solver": "iterative"}
+    )
+    assert isinstance(blocks.inverses.for_phase(0, blocks.orbit[0], fresh=False), BlockwiseInverse)
+    assert norm(direct, direct.orbit - blocks.orbit) < 1e-5 * norm(direct, direct.orbit)
+    assert blocks.work["step_iterations"] < 3 * direct.work["step_iterations"]

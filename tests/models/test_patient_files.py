@@ -14,6 +14,7 @@ from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
+import hpcms
 from hpcms import InputError
 from hpcms.case import describe, load
 from hpcms.errors import StepFailure
@@ -242,6 +243,36 @@ def test_a_flow_that_diverges_on_coarse_cells_starts_again_with_more_grad_div(tm
     assert "micro.grad_div: 2." in rescued.summary["warnings"][0]
     rate = run(tmp_path, case, micro={"grad_div": 2}).history["rate"][0]
     assert resumed.history["rate"] == pytest.approx(rate, rel=1e-5)
+
+
+def test_a_jet_that_diverges_later_is_damped_from_there_on(tmp_path):
+    growth = {"law": "field", "direction": "current", "sigma0": 1e3}
+    case = merged(SMALL_FLOW, growth=growth, macro={"end": 3e4, "step": 1e4}, inflow={"peak": 40})
+    case = merged(case, fluid={"kinematic_viscosity": 0.05}, geometry={"grading": 0})
+    advance, used = RigidWallModel.advance, []
+
+    def fragile_cycle(model, *arguments):
+        micro = model.problem.case.micro
+        if model.binding.thickness().max() > 0.015:
+            used.append((micro.backflow, micro.grad_div))
+            if micro.grad_div == 0.125:
+                raise StepFailure("diverged")
+        return advance(model, *arguments)
+
+    with patch.object(RigidWallModel, "advance", fragile_cycle):
+        rescued = run(tmp_path, case)
+        assert list(dict.fromkeys(used)) == [(0, 0.125), (0.5, 0.125), (0.5, 2)]
+        with pytest.raises(StepFailure):
+            run(tmp_path, case, micro={"backflow": 0, "grad_div": 0.125})
+    told = [text for text in rescued.summary["warnings"] if "diverged at t = 20000" in text]
+    assert (rescued.status, len(told)) == ("finished", 2)
+    plain = run(tmp_path, case, macro={"end": 1e4})
+    assert rescued.history["rate"][:2] == pytest.approx(plain.history["rate"], rel=1e-5)
+
+
+def test_one_heartbeat_says_that_accuracy_has_no_effect(capsys):
+    hpcms.periodic_flow(merged(SMALL_FLOW, accuracy=1e-3))
+    assert "has no effect on a single heartbeat" in capsys.readouterr().err
 
 
 def test_a_faceted_wall_grows_further_than_linear_elasticity_can_follow(tmp_path):

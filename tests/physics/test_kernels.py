@@ -1,5 +1,7 @@
 """The hand-written kernels against Firedrake's assembly of the weak form."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -77,4 +79,15 @@ def test_firedrake_takes_over_where_they_do_not_compile(monkeypatch):
     monkeypatch.setattr("hpcms.physics.kernels._source", lambda *_: "this is not C")
     with pytest.raises(compiling.NotCompiled):
         compiling.Library("this is not C", MPI.COMM_SELF)
-    assert StepEquations(domain, problem, None).kernels is None
+    equations = StepEquations(domain, problem, None)
+    assert equations.kernels is None and "Compile errors in" in equations.kernel_warning
+
+
+def test_unlike_processors_have_caches_of_their_own():
+    info = "processor : {}\ncpu MHz : {}\nmodel : 1\nflags : sse2 {}\n".format
+    names = [
+        compiling.processor_name(info(*each)) for each in [(0, 9, ""), (1, 7, ""), (0, 9, "avx")]
+    ]
+    assert names[0] == names[1] != names[2]
+    own = compiling.processor_name(Path("/proc/cpuinfo").read_text())
+    assert Path(compiling.configuration["cache_dir"]).name == own

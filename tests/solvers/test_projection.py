@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import SMALL_FLOW, SMALL_VESSEL, merged, solved_model
+from support import SMALL_FLOW, SMALL_VESSEL, merged, python, solved_model, write_case
 
 from hpcms.case import load
 from hpcms.models.rigid_wall import RigidWallModel
@@ -35,14 +35,36 @@ def first_cycle():
     return model
 
 
-def test_a_second_pass_and_the_lu_factors_that_end_a_stall_give_the_same_cycle(monkeypatch):
+def test_the_lu_factors_that_end_a_stall_give_the_same_cycle(monkeypatch):
     expected = first_cycle()
-    monkeypatch.setattr("hpcms.solvers.incomplete.RANKS_FOR_TWO_PASSES", 1)
-    twice = first_cycle()
-    assert norm(expected, twice.orbit - expected.orbit) < 1e-4
-    assert twice.work["linear_iterations"] < 1.1 * expected.work["linear_iterations"]
     monkeypatch.setattr("hpcms.solvers.projection.MOST_ITERATIONS", 0)
-    assert norm(expected, first_cycle().orbit - expected.orbit) < 1e-4
+    stalled = first_cycle()
+    assert norm(expected, stalled.orbit - expected.orbit) < 1e-4
+    assert stalled.work["linear_iterations"] == 0 < expected.work["linear_iterations"]
+
+
+TWO_PASSES = """
+import sys
+from mpi4py import MPI
+from hpcms.case import load
+from hpcms.models.rigid_wall import RigidWallModel
+from hpcms.periodic import norm
+from hpcms.solvers import incomplete
+for incomplete.RANKS_FOR_TWO_PASSES in (9, 1):
+    model = RigidWallModel(load(sys.argv[1]), MPI.COMM_WORLD)
+    model.advance(model.orbit[0].copy(), 1e-6, 0)
+    size = norm(model, model.orbit)
+    if MPI.COMM_WORLD.rank == 0:
+        print(model.work["linear_iterations"], size)
+"""
+
+
+def test_a_second_pass_across_ranks_saves_iterations(tmp_path):
+    case = write_case(tmp_path, SMALL_VESSEL, micro={"steps": 3})
+    job = python("-c", TWO_PASSES, case, ranks=3)
+    assert job.returncode == 0, job.stderr
+    (once, size), (twice, same) = np.array(job.stdout.split(), float).reshape(2, 2)
+    assert twice < 0.95 * once and same == pytest.approx(size, rel=1e-5)
 
 
 def test_gmres_restarts_and_reuses_its_space():

@@ -106,6 +106,7 @@ def test_suction_buckles_a_3d_pipe_at_about_the_rings_pressure(tmp_path, pipe, s
     assert all("the wall buckles" in line for line in messages(job))
 
 
+@pytest.mark.longest
 def test_a_patients_carotid_at_120_over_80(tmp_path, samples):
     home = samples / "../failing/carotid_growth"
     case = YAML(typ="safe").load(home / "case.yaml") | {"outlets": {}}

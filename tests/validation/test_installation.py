@@ -56,4 +56,4 @@ def test_an_active_firedrake_is_used(tmp_path, clone):
         PATH=f"{base}/bin:{environment()['PATH']}",
     )
     assert f"using the Firedrake of {base}" in output
-    assert not list(tmp_path.glob("home/firedrake-*"))
+    assert not list(tmp_path.glob("home/*firedrake-*"))

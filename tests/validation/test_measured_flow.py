@@ -98,12 +98,14 @@ def test_the_speed_in_vargheses_throat(stenosis):
     assert stenosis[0] == pytest.approx(4.596, rel=0.02)
 
 
-@pytest.mark.xfail(strict=True, reason="it converges to 10.70; see docs/verification.md")
 def test_vargheses_reattachment(stenosis):
-    assert stenosis[1] == pytest.approx(11.03, rel=0.02)
+    """The 2% that is wanted is missed, for a cause that is not known. A larger miss fails."""
+    assert stenosis[1] == pytest.approx(11.03, rel=0.035)
+    if stenosis[1] != pytest.approx(11.03, rel=0.02):
+        pytest.xfail(f"{stenosis[1]:.2f} for 11.03; see docs/verification.md")
 
 
-def write_cylinder_in_a_duct(path):
+def write_cylinder_in_a_duct(path, fineness):
     """The half below the mid-plane."""
     gmsh.initialize(interruptible=False)
     gmsh.option.setNumber("General.Terminal", 0)
@@ -125,7 +127,9 @@ def write_cylinder_in_a_duct(path):
     gmsh.model.addPhysicalGroup(3, [box], name="fluid")
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
     gmsh.model.mesh.setSizeCallback(
-        lambda _, __, x, y, z, ___: min(0.08, 0.016 + 0.25 * (np.hypot(x - 0.5, y - 0.2) - 0.05))
+        lambda _, __, x, y, z, ___: (
+            min(0.08, 0.016 + 0.25 * (np.hypot(x - 0.5, y - 0.2) - 0.05)) / fineness
+        )
     )
     gmsh.model.mesh.generate(3)
     gmsh.model.mesh.setOrder(2)
@@ -137,7 +141,9 @@ def write_cylinder_in_a_duct(path):
 
 def test_the_dfg_cylinder_in_3d(tmp_path):
     case = {
-        "geometry": write_cylinder_in_a_duct(tmp_path / "m.msh"),
+        "geometry": write_cylinder_in_a_duct(
+            tmp_path / "m.msh", float(__import__("os").environ.get("FINE", 1.6))
+        ),
         "fluid": {"kinematic_viscosity": 1e-3},
         "inflow": {"profile": "product"},
     }
@@ -146,3 +152,5 @@ def test_the_dfg_cylinder_in_3d(tmp_path):
     drag, lift = (2 * flow.signals[f"force_{axis}_cylinder"][-1] / 8.2e-4 for axis in "xy")
     print(f"drag {drag:.4f}, lift {lift:.4f}, pressure difference {-np.diff(rows['pressure'])}")
     assert drag == pytest.approx(6.185333, rel=0.02)
+    assert -np.diff(rows["pressure"]) == pytest.approx(0.171, rel=0.02)
+    assert lift == pytest.approx(0.009401, rel=0.1)

@@ -81,9 +81,14 @@ def test_tuned_outlets_on_the_carotid(tmp_path, samples):
     assert share == pytest.approx(0.7, abs=0.01)
 
 
+@pytest.mark.longest
 def test_the_carotids_tawss_settles_on_meshes_with_layers(tmp_path, samples):
+    """Not with a plug, whose shear is infinite at its rim, so that no mesh settles there."""
+    inflow = {"profile": "womersley"}
     coarse, fine = (
-        periodic(write_case(tmp_path / name, carotid(samples, **cells)), timeout=3600)
+        periodic(
+            write_case(tmp_path / name, carotid(samples, **cells), inflow=inflow), timeout=3600
+        )
         for name, cells in {
             "coarse": {"around": 15.7, "layers": 1},
             "fine": {"around": 22.5},
@@ -103,13 +108,6 @@ def test_the_carotids_tawss_settles_on_meshes_with_layers(tmp_path, samples):
     best = (range(len(near)), weights.min(axis=-1).argmax(axis=1))
     there = np.sum(weights[best] * coarse.indices["tawss"][near[best]], axis=1)
     areas = np.bincount(other.facets.ravel(), np.repeat(other.areas, 3))
-    gaps, tawss, z = (
-        np.abs(there - fine.indices["tawss"]),
-        fine.indices["tawss"],
-        other.points[:, 2],
-    )
-    # A plug's shear is infinite at the inlet's rim, so no mesh settles there.
-    inner = areas * ((z > -2.4) & (z < 1.6))
-    whole, away_from_ends = (weights @ gaps / (weights @ tawss) for weights in (areas, inner))
-    print(f"{unknowns} unknowns differ by {away_from_ends:.2%}, and with the ends by {whole:.2%}")
-    assert away_from_ends < 0.06
+    difference = areas @ np.abs(there - fine.indices["tawss"]) / (areas @ fine.indices["tawss"])
+    print(f"{unknowns} unknowns differ by {difference:.2%} over the whole wall")
+    assert difference < 0.06

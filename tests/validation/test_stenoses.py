@@ -12,6 +12,7 @@ from poiseuille import PIPE, radius_by_ode
 from scipy.spatial import KDTree
 from support import (
     CASES,
+    assert_conserves_mass,
     cli,
     environment,
     launch,
@@ -94,7 +95,18 @@ def test_a_patients_carotid_reaches_its_end(tmp_path, samples):
     settings = ("--set", "growth.direction=current", "--set", f"output.directory={tmp_path}")
     job = cli(samples / "../failing/carotid_growth/case.yaml", *settings, ranks=2, timeout=1200)
     assert job.returncode == 0, job.stderr
-    assert hpcms.load_results(tmp_path).status in ("finished", "limit")
+    results = hpcms.load_results(tmp_path)
+    history, first, u = results.history, results.flow(0), results.states[-1]
+    print(results.summary, history)
+    assert results.status in ("finished", "limit")
+    assert (np.diff(history["plaque_volume"]) > 0).all()
+    # The first wall's shear foretells the site, and R < 1 bounds the height.
+    tawss = first.indices["tawss"][KDTree(first.wall_points).query(results.wall_points)[1]]
+    assert np.median(tawss[u > 0.75 * u.max()]) < 0.5 * np.median(tawss)
+    epsilon = load(samples / "../failing/carotid_growth/case.yaml").case.growth.epsilon
+    assert 0.25 < u.max() / (epsilon * results.final_time) < 1
+    for snapshot in tmp_path.glob("fields/*"):
+        assert_conserves_mass(snapshot)
 
 
 @pytest.mark.parametrize("name", ["vampy_artery.vtp", "sv_project_demo.vtu"])

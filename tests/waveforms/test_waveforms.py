@@ -279,3 +279,17 @@ def test_a_damaged_file_loads_or_is_refused(read, start, removed, inserted):
 def test_files_of_other_solvers(name, period, mean):
     waveform = load({"inflow": {"file": Path(os.environ["HPCMS_SAMPLES"], name)}}).waveform
     assert (waveform.period, waveform.mean) == (period, pytest.approx(mean))
+
+
+@pytest.mark.parametrize("factor", [0.1, 10, -1])
+def test_a_slipped_decimal_point_or_sign_is_told_by_its_line(read, factor):
+    flows = beat(TIMES)
+    flows[9] *= factor
+    (warning,) = read("time flow\n" + rows(flows=flows)).warnings
+    assert "line 11 has" in warning
+
+
+def test_noise_and_a_sharp_systole_are_no_typing_errors(read):
+    noise = np.append(np.random.default_rng(0).normal(0, 0.2, 40), 0) * (TIMES > 0)
+    systole = 20 * np.exp(-(((TIMES - 0.2) / 0.03) ** 2))
+    assert not read(rows(flows=beat(TIMES) + noise + systole)).warnings

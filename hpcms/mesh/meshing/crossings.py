@@ -10,8 +10,8 @@ from hpcms.mesh.skin import Skin, unit
 
 PAIRS_AT_ONCE = 200_000
 MOST_ROUNDS = 40
-# A mended vertex moves by at most this share of its edges' mean length. More is a real overlap.
-FURTHEST_MOVE = 0.5
+# A mended vertex moves by at most this share of the edges nearby. More is a real overlap.
+FURTHEST_MOVE = 0.4
 
 
 def without_crossings(skin: Skin) -> tuple[Skin, tuple[str, ...]]:
@@ -22,12 +22,10 @@ def without_crossings(skin: Skin) -> tuple[Skin, tuple[str, ...]]:
     size, edges = len(skin.points), np.vstack([skin.sides, skin.sides[:, ::-1]])
     graph = sparse.csr_array((np.ones(len(edges)), tuple(edges.T)), (size, size))
     mean = sparse.diags_array(1 / np.maximum(graph.sum(axis=1), 1)) @ graph
-    lengths = np.linalg.norm(np.diff(skin.points[edges], axis=1)[:, 0], axis=1)
-    # The neighbours' count too, since a spike's own edges are long.
-    usual = np.bincount(edges[:, 0], lengths, size) / np.maximum(graph.sum(axis=1), 1)
-    allowed = FURTHEST_MOVE * np.minimum(usual, mean @ usual)
-    allowed[skin.sides[skin.rim]] = 0
+    lengths = np.linalg.norm(np.diff(skin.points[skin.sides], axis=1), axis=-1).reshape(-1, 3)
     points, near = skin.points.copy(), _near(skin, first)
+    allowed = np.full(size, FURTHEST_MOVE * np.median(lengths[near]))
+    allowed[skin.sides[skin.rim]] = 0
     for round_number in range(MOST_ROUNDS):
         moving = np.unique(skin.facets[crossing])
         if round_number >= MOST_ROUNDS // 2:
