@@ -144,11 +144,10 @@ def solved_model(case, body_force=None, comm=None, **sections):
     from mpi4py import MPI
 
     from hpcms.growth.law import GrowthLaw
-    from hpcms.models.rigid_wall import RigidWallModel
     from hpcms.periodic import Search, find_orbit
 
     problem = load(merged(case, sections))
-    model = RigidWallModel(problem, comm or MPI.COMM_SELF, body_force=body_force)
+    model = problem.case.fast_model.load()(problem, comm or MPI.COMM_SELF, body_force=body_force)
     model.move_to(GrowthLaw(problem).initial)
     search = Search(model, problem.case.micro, lambda: None)
     find_orbit(search)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 from pyop2 import compilation, mpi
@@ -28,7 +29,9 @@ def _cache_by_processor() -> None:
     """PyOP2's key holds only the text `-march=native`, and unlike nodes may share its folder."""
     cpuinfo = Path("/proc/cpuinfo")
     name = processor_name(cpuinfo.read_text() if cpuinfo.exists() else "")
-    configuration["cache_dir"] = str(Path(configuration["cache_dir"], name))
+    # Firedrake hands its own copy of the setting to PyOP2 when it makes its first mesh.
+    folder = str(Path(configuration["cache_dir"], name))
+    configuration["cache_dir"] = fd.parameters["pyop2_options"]["cache_dir"] = folder
 
 
 _cache_by_processor()

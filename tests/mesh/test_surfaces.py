@@ -92,7 +92,7 @@ def test_a_size_in_the_wrong_unit_is_refused_at_once(tmp_path):
 def test_a_crossing_of_a_few_facets_is_mended_and_told():
     points = POINTS.copy()
     # Two neighbours have slipped just past each other.
-    points[[6 * 16, 7 * 16]] = [1.31, 0.299, 0.004], [1.29, 0.3, -0.004]
+    points[[6 * 16, 7 * 16]] = [1.325, 0.301, 0.02], [1.278, 0.301, -0.006]
     assert len(crossing_facets(Skin(points, FACETS)))
     mesh = repaired(Mesh(points, [Block(TRIANGLES, frozenset(), FACETS)], {}))
     assert not len(crossing_facets(skin_of(mesh)))

@@ -2,6 +2,7 @@
 
 import json
 
+import gmsh
 import numpy as np
 import pytest
 from ducts import write_surface
@@ -12,7 +13,7 @@ from trees import tree
 import hpcms
 from hpcms.case import load
 from hpcms.mesh.formats import read_mesh
-from hpcms.mesh.measures import volume
+from hpcms.mesh.measures import opening_area, volume
 
 pytestmark = [pytest.mark.validation, pytest.mark.timeout(3600)]
 
@@ -31,6 +32,24 @@ def test_a_generated_tree_gets_a_mesh(tmp_path, seed):
     geometry["boundaries"] = {"outlets": [f"outlet{n + 1}" for n in range(2**forks)]}
     vessel = load({"geometry": geometry}).vessel
     assert len(vessel.outlets) == 2**forks and volume(vessel) > 0
+
+
+@pytest.mark.parametrize("slope", [0, 1.5])
+def test_a_twig_that_is_fifty_times_narrower_than_its_trunk(tmp_path, slope):
+    gmsh.initialize(interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    occ = gmsh.model.occ
+    trunk = occ.addCylinder(0, 0, 0, 6, 0, 0, 1)
+    occ.fuse([(3, trunk)], [(3, occ.addCylinder(3, 0.9, 0, 0.4 * slope, 0.4, 0, 0.02))])
+    occ.synchronize()
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 20)
+    gmsh.model.mesh.generate(2)
+    gmsh.write(str(tmp_path / "m.stl"))
+    gmsh.finalize()
+    print(succeeds("init", "--from", "m.stl", "--unit", "cm", cwd=tmp_path))
+    vessel = load(tmp_path / "case.yaml").vessel
+    areas = [opening_area(vessel, facets) for facets in vessel.outlets.values()]
+    assert areas == pytest.approx([np.pi, np.pi / 2500], rel=0.03)
 
 
 def test_the_pulmonary_tree_runs_to_its_end_and_gets_its_own_windkessels(tmp_path, samples):
