@@ -9,17 +9,21 @@ AUTO := $(if $(filter file,$(origin CASE)),--set macro.controller=auto)
 # Open MPI refuses more ranks than cores unless told otherwise; other MPIs ignore this.
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+# Checks run on one node, and start hundreds of jobs. Each would probe for networks for a second.
+test validate: export OMPI_MCA_pml := ob1
+test validate: export OMPI_MCA_btl := ^ofi,uct,openib
+test validate: export OMPI_MCA_osc := ^ucx
 
 PYTEST := $(ENV) python -m pytest -q
 VALIDATE = $(ENV) PYTHONPATH=$$PYTHONPATH:$$PWD/tests python -m pytest -p ledger -m validation $(ARGS)
 
-.PHONY: run test lane-1 lane-2 docs lint validate benchmark install
+.PHONY: run test lane-1 lane-2 docs lint validate benchmark bytecode install
 
 run: install
 	$(ENV) mpirun -n $(RANKS) python -m hpcms $(CASE) $(AUTO) $(or $(ARGS),--resume)
 
 # Two lanes run side by side. The markers are in setup.cfg.
-test: install
+test: bytecode
 	$(MAKE) --no-print-directory --jobs=2 lane-1 lane-2
 	$(ENV) timeout 300 mpirun -n 2 python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
 
@@ -37,7 +41,7 @@ lint: install
 	$(ENV) ruff check . && ruff format --check . && mypy && lint-imports
 
 # Checks that have passed on the same files are not repeated; see tests/ledger.py.
-validate: install
+validate: bytecode
 	$(MAKE) --no-print-directory --keep-going --jobs=$(LANES) $(addprefix validate-,$(shell seq $(LANES))); \
 	status=$$?; $(VALIDATE) --tally; exit $$status
 
@@ -46,6 +50,10 @@ validate-%:
 
 benchmark: install
 	$(ENV) jobs/benchmark/run.sh $(ARGS)
+
+# Where Python may not write it by itself, every job would compile the package again.
+bytecode: install
+	@$(ENV) python -m compileall -q hpcms
 
 install:
 	@jobs/install.sh

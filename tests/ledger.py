@@ -15,7 +15,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SHARED = ("hpcms", "cases", "meshes", "jobs", "setup.cfg", "Makefile", ":(glob)tests/*.py")
-MANUAL = ("README.md", "docs/tutorial.md", "docs/python.md")
+SHARED += (":(exclude)jobs/install.sh",)
+# What only the checks of one file depend on.
+OWN = {
+    "test_manual.py": ("README.md", "docs/tutorial.md", "docs/python.md", "jobs/install.sh"),
+    "test_installation.py": ("jobs/install.sh",),
+}
 _claims = []
 
 
@@ -34,7 +39,7 @@ def digest(*patterns):
 
 
 def entry(item):
-    own = (str(item.path), *(MANUAL if item.path.name == "test_manual.py" else ()))
+    own = (str(item.path), *OWN.get(item.path.name, ()))
     name = hashlib.sha256(f"{digest(*SHARED)} {digest(*own)} {item.nodeid}".encode()).hexdigest()
     return Path(os.environ["HPCMS_HOME"], "validated", name[:32])
 

@@ -27,7 +27,7 @@ def crumpled_caps(skin: Skin, openings: list[np.ndarray]) -> list[np.ndarray]:
     caps: list[np.ndarray] = []
     for tip in np.flatnonzero(np.isfinite(distances) & (distances >= further) & (further > 0)):
         level = distances[tip] - TUBE_EDGES * lengths[sides[:, 0] == tip].mean()
-        tube = _piece_at(skin, np.flatnonzero(nearest > max(level, 0)), tip)
+        tube = _piece_at(skin, np.flatnonzero(nearest > max(level, 0)), int(tip))
         if len(rows := _end_of(skin, tube)) and not any(np.isin(rows, cap).any() for cap in caps):
             caps.append(rows)
     return caps

@@ -18,14 +18,15 @@ install_slurm() {
         unavailable "this machine has parts of a SLURM, which installing the rest might disturb"
     fi
     have apt-get || unavailable "installing SLURM needs Debian or Ubuntu"
-    local sudo=()
+    # SLURM opens PMIx under the name that only its development package provides.
+    local sudo=() packages=(slurm-wlm munge iproute2 libpmix-dev)
     [ "$UID" -eq 0 ] || sudo=(sudo --non-interactive)
-    echo "local cluster: installing slurm-wlm, munge and iproute2" >&2
+    echo "local cluster: installing ${packages[*]}" >&2
     {
         "${sudo[@]}" apt-get update -qq &&
             "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
-                apt-get install -qq --no-install-recommends slurm-wlm munge iproute2
-    } >/dev/null || unavailable "could not install slurm-wlm, munge and iproute2"
+                apt-get install -qq --no-install-recommends "${packages[@]}"
+    } >/dev/null || unavailable "could not install ${packages[*]}"
 }
 
 [ $# -gt 0 ] || { echo "usage: $0 COMMAND [ARGUMENT...]" >&2; exit 2; }

@@ -170,7 +170,7 @@ def test_the_peak_stress_is_that_of_the_stiffer_ring_wherever_its_edge_lies(tmp_
 
 def test_distension_falls_as_a_plaque_grows_under_the_same_pressure(tmp_path):
     geometry = {"bump": {"width": 1e3}, "cells": [20, 3]}
-    sections = {"geometry": geometry, "wall": {"poisson_ratio": 0.5}, "micro": {"steps": 8}}
+    sections = {"geometry": geometry, "wall": {"poisson_ratio": 0.5}, "micro": {"steps": 24}}
 
     def per_pressure(u):
         results, snapshot = heartbeat(tmp_path, PULSED, growth={"initial": u}, **sections)

@@ -62,7 +62,7 @@ for incomplete.RANKS_FOR_TWO_PASSES in (9, 1):
 @pytest.mark.validation
 def test_a_second_pass_across_ranks_saves_iterations(tmp_path):
     case = write_case(tmp_path, SMALL_VESSEL, micro={"steps": 3})
-    job = python("-c", TWO_PASSES, case, ranks=8)
+    job = python("-c", TWO_PASSES, case, ranks=4)
     assert job.returncode == 0, job.stderr
     print(job.stdout)
     (once, size), (twice, same) = np.array(job.stdout.split(), float).reshape(2, 2)

@@ -17,6 +17,7 @@ SHORTEST = 0.4
 # A facet below this share of the size squared, or of its largest neighbour, is a speck.
 SMALLEST_AREA = 0.003
 UNTANGLINGS = 18
+MOST_PATCHES = 10_000
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ def extended(wall: Skin, diameters: float) -> Skin:
 
 def new_wall(smooth: SmoothWall, size: Size) -> Skin:
     old = smooth.wall
-    wall = oriented(remeshed(subdivided(_without_specks(old), 1.5 * size(old.centres).min()), size))
+    # A twig's size would cut a wide trunk into more facets than gmsh can lay out.
+    longest = max(1.5 * size(old.centres).min(), np.sqrt(old.areas.sum() / MOST_PATCHES))
+    wall = oriented(remeshed(subdivided(_without_specks(old), longest), size))
     _, beneath = smooth.nearest(wall.centres)
     if np.sum(wall.area_vectors * unit(old.area_vectors[beneath])) < 0:
         wall = Skin(wall.points, wall.facets[:, ::-1])
