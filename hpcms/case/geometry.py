@@ -21,7 +21,7 @@ from hpcms.mesh.meshing.repair import repaired
 from hpcms.mesh.meshing.settings import MeshSettings, meshed
 from hpcms.mesh.openings import with_named_boundary
 from hpcms.mesh.regions import guess_fluid, named_region
-from hpcms.mesh.regrouping import regrouped
+from hpcms.mesh.regrouping import OPENING_NAME, regrouped
 from hpcms.mesh.skin import is_surface
 from hpcms.mesh.vessel import Vessel
 
@@ -101,12 +101,19 @@ def _uses_solids(file: Mesh, geometry: Geometry) -> bool:
     """A case may instead go by the names that a bare surface gets, if the file has others."""
     tags = _tags(geometry)
     are_bare = all(re.fullmatch(r"inlet|outlet\d*|wall", tag) for tag in tags)
-    return not are_bare or bool(file.find("inlet", 2))
+    return not are_bare or all(file.find(tag, 2) for tag in tags)
 
 
 def _as_one_solid(file: Mesh) -> Mesh:
     facets = np.vstack([block.elements for block in file.blocks])
-    return replace(file, blocks=[Block(file.blocks[0].type, frozenset(), facets)], names={})
+    remarks = [
+        f'its solid "{name}" plays no part: the largest opening is the inlet. To go by the '
+        "solids' names, list them in geometry.boundaries"
+        for name in file.names.values()
+        if OPENING_NAME.search(name)
+    ]
+    whole = Block(file.blocks[0].type, frozenset(), facets)
+    return replace(file, blocks=[whole], names={}, remarks=tuple(remarks[:1]))
 
 
 def _tags(geometry: Geometry) -> list[str]:

@@ -54,10 +54,14 @@ def test_an_stls_names_hold_and_a_case_may_still_go_by_sizes(tmp_path):
     for revision, x in ((4, 1.5), (3, 0)):
         vessel = load({"geometry": geometry}, revision=revision).vessel
         assert vessel.vertices[vessel.inlet, 0] == pytest.approx(x, abs=1e-6)
-    vessel = load(
-        {"geometry": COARSE | {"file": write_solids(tmp_path / "o.stl", points, faces)}}
-    ).vessel
-    assert vessel.vertices[vessel.inlet, 0] == pytest.approx(0, abs=1e-6)
+    write_solids(
+        geometry["file"],
+        points,
+        {"side": faces["wall"], "ica": faces["wide"], "inlet": faces["narrow"]},
+    )
+    problem = load({"geometry": geometry})
+    assert problem.vessel.vertices[problem.vessel.inlet, 0] == pytest.approx(0, abs=1e-6)
+    assert 'its solid "inlet" plays no part' in problem.warnings[0]
 
 
 def test_a_folder_of_faces_is_a_surface_with_their_names(tmp_path):

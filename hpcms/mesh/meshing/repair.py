@@ -36,6 +36,7 @@ def repaired(mesh: Mesh) -> Mesh:
     # Caps are found first, since mending may bend them.
     flat, own = flat_caps(closed, apart_from=caps), closed.facets[: len(rows)]
     mended, remarks = without_crossings(Skin(closed.points, own))
+    remarks = mesh.remarks + remarks
     closed, mesh = Skin(mended.points, closed.facets), replace(mesh, remarks=remarks)
 
     kept = [Block(TRIANGLES, b.groups, own[origin[rows] == i]) for i, b in enumerate(blocks)]
