@@ -32,7 +32,7 @@ class Built(NamedTuple):
     vessel: Vessel
     source: Mesh | None = None
     names: Mapping[str, str] = {}
-    """The file's own name for each outlet that has one."""
+    """The name of each outlet's cap, where the file gives it."""
     warnings: tuple[str, ...] = ()
 
 
@@ -131,6 +131,8 @@ def _from_mesh(file: Mesh, geometry: Geometry, stored: Vessel | None) -> Built:
     facets = 2 if is_surface(file) else file.dimension - 1
     found = [(str(tag), group) for tag in roles.outlets for group in file.find(tag, facets)]
     names = {tag: file.names[group] for tag, group in found if group in file.names}
+    if is_gmsh(geometry.file):  # Its names are its author's, unless they look like SimVascular's.
+        names = {tag: name for tag, name in names.items() if name.startswith("cap_")}
     if is_meshed or not is_surface(file):
         file = with_whole_boundary(file, geometry.file)
         file = regrouped(file, _tags(geometry)) if facets == 2 else file
