@@ -15,8 +15,8 @@ from hpcms.mesh.surface import Surface
 from hpcms.mesh.vessel import Vessel
 from hpcms.waveforms.curves import Waveform
 
-# The jet of a 50% stenosis is unstable from a throat's Reynolds number of about 1400 (Sherwin and
-# Blackburn, 2005), and oscillates at 1000 (Ahmed and Giddens, 1983).
+# A cautious guess: behind a 50% stenosis, a steady jet is laminar at this Reynolds number of the
+# throat (docs/verification.md), but a pulsating one breaks down earlier than a steady one.
 JET_REYNOLDS = 1000
 JET_NARROWING = 0.3
 
@@ -55,7 +55,7 @@ def jet_warnings(places: list[Throat]) -> Iterator[str]:
         yield (
             f"the vessel narrows by {worst.narrowing:.0%} at {describe_point(worst.centre)}, where "
             f"the peak Reynolds number is {worst.peak_reynolds_number:.0f}. From about "
-            f"{JET_REYNOLDS}, the jet behind a stenosis breaks down: the run may diverge or find "
+            f"{JET_REYNOLDS}, the jet behind a stenosis can break down: the run may diverge or find "
             "no periodic flow. Use finer cells, more micro.steps and `micro.aperiodic: average`"
         )
 
