@@ -21,7 +21,7 @@ OWN = {
     "test_manual.py": ("README.md", "docs/tutorial.md", "docs/python.md", "jobs/install.sh"),
     "test_installation.py": ("jobs/install.sh",),
 }
-_claims = []
+_claims = {}
 
 
 def pytest_addoption(parser):
@@ -59,25 +59,33 @@ def pytest_collection_modifyitems(config, items):
     items.sort(key=lambda item: not item.get_closest_marker("longest"))
 
 
+def claim(path):
+    """The lock lasts as long as the lane, so that no other repeats a check that has failed."""
+    if path not in _claims:
+        _claims[path] = path.open("a")
+    try:
+        fcntl.flock(_claims[path], fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        pytest.skip("another lane has it")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     entry(item).parent.mkdir(exist_ok=True)
-    # The lock lasts as long as the lane, so that no other repeats a check that has failed.
-    _claims.append(claim := entry(item).open("a"))
-    try:
-        fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        pytest.skip("another lane has it")
+    if marker := item.get_closest_marker("sharing"):
+        claim(entry(item).with_name(f"{marker.args[0]}.lock"))
+    claim(entry(item))
     if has_passed(item) and not item.config.option.again:
         pytest.skip("it has passed on these files")
-    claim.truncate(0)
+    entry(item).write_text("")
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_runtest_makereport(item):
     report = yield
     if report.when == "call":
-        is_right = report.passed or (report.skipped and hasattr(report, "wasxfail"))
-        outcome = f"{'passed' if is_right else 'failed'} {item.nodeid} in {report.duration:.0f} s"
-        entry(item).write_text(f"{outcome}\n{report.capstdout}{report.longreprtext}")
+        is_known_miss = report.skipped and hasattr(report, "wasxfail")
+        outcome = "passed" if is_known_miss else report.outcome
+        headline = f"{outcome} {item.nodeid} in {report.duration:.0f} s"
+        entry(item).write_text(f"{headline}\n{report.capstdout}{report.longreprtext}")
     return report

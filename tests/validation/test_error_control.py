@@ -64,6 +64,8 @@ def test_the_rate_table_gives_the_limit_of_small_macro_steps(tmp_path, name):
     assert work[0][1] < work[1][1]
 
 
+@pytest.mark.longest
+@pytest.mark.sharing("reference")
 @pytest.mark.parametrize(
     ("name", "accuracy", "controller"),
     [

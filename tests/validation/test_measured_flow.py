@@ -94,10 +94,12 @@ def stenosis(tmp_path_factory, request):
     return throat, reattachment
 
 
+@pytest.mark.sharing("stenosis")
 def test_the_speed_in_vargheses_throat(stenosis):
     assert stenosis[0] == pytest.approx(4.596, rel=0.02)
 
 
+@pytest.mark.sharing("stenosis")
 def test_vargheses_reattachment(stenosis):
     """The 2% that is wanted is missed, for a cause that is not known. A larger miss fails."""
     assert stenosis[1] == pytest.approx(11.03, rel=0.035)
