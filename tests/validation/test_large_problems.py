@@ -1,7 +1,9 @@
 """The iterative solvers in 3D, over ranks and meshes."""
 
 import json
+from itertools import pairwise
 
+import numpy as np
 import pytest
 from support import CASES, ROOT, python, shipped
 
@@ -25,15 +27,34 @@ def test_krylov_iterations_stay_level_over_ranks(tmp_path):
     assert cost(tmp_path, 1, 16) <= 1.3 * cost(tmp_path, 1, 1)
 
 
-def test_the_plain_paths_iterations_stay_level_over_three_meshes(tmp_path):
-    settings = ("micro.plain_kernels=true", "micro.linear_solver=iterative", "micro.steps=20")
-    settings += ("micro.tolerance=10", "inflow.mean_flow=3", "output.report=false")
+ONE_CYCLE = """
+import sys
+case, *settings = sys.argv[1:]
+del sys.argv[1:]
+from mpi4py import MPI
+from hpcms.case import load
+from hpcms.models.rigid_wall import RigidWallModel
+from hpcms.periodic.search import ROUGH_REDUCTION
+model = RigidWallModel(load(case, settings), MPI.COMM_WORLD)
+model.advance(model.orbit[0].copy(), 1e-4, ROUGH_REDUCTION)
+if MPI.COMM_WORLD.rank == 0:
+    iterations = model.work["linear_iterations"]
+    print(iterations / model.work["step_iterations"], iterations / model.work["micro_steps"])
+"""
+
+
+def test_the_plain_paths_iterations_stay_level_over_three_meshes():
+    """For each solve and for each step, over a whole cycle from rest."""
+    settings = ["micro.plain_kernels=true", "micro.linear_solver=iterative"]
+    settings += ["micro.steps=20", "inflow.mean_flow=3"]
     counts = []
     for refine in range(3):
-        more = (f"geometry.refine={refine}", *settings)
-        run = shipped("stenosis", tmp_path / str(refine), *more, ranks=2, command="periodic")
-        counts.append(run.summary["linear_iterations"] / run.summary["step_iterations"])
-    assert counts[1] <= 1.3 * counts[0] and counts[2] <= 1.3 * counts[1]
+        more = (CASES / "stenosis.yaml", *settings, f"geometry.refine={refine}")
+        job = python("-c", ONE_CYCLE, *more, ranks=2, timeout=1500)
+        assert job.returncode == 0, job.stderr
+        counts.append(np.array(job.stdout.split()[-2:], float))
+    print(counts)
+    assert all((fine <= 1.3 * coarse).all() for coarse, fine in pairwise(counts))
 
 
 def test_shooting_with_a_windkessel_agrees_with_the_direct_solver(tmp_path):
