@@ -10,7 +10,7 @@ nav:
   - index.md
   - installing.md
   - tutorial.md
-  - method.md
+  - Method: [method.md, periodic.md, projection.md, accuracy.md, recovery.md]
   - stenosis.md
   - elastic.md
   - forecast.md
@@ -22,9 +22,12 @@ nav:
   - verification.md
   - performance.md
   - architecture.md
+  - extending.md
+  - glossary.md
 markdown_extensions:
   - tables
   - pymdownx.superfences
+  - pymdownx.snippets: {check_paths: true}
   - pymdownx.arithmatex: {generic: true}
 extra_javascript:
   - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js

@@ -144,12 +144,12 @@ def solved_model(case, body_force=None, comm=None, **sections):
     from mpi4py import MPI
 
     from hpcms.growth.law import GrowthLaw
-    from hpcms.periodic import Search, find_orbit
+    from hpcms.periodic import OrbitSearch, find_orbit
 
     problem = load(merged(case, sections))
     model = problem.case.fast_model.load()(problem, comm or MPI.COMM_SELF, body_force=body_force)
-    model.move_to(GrowthLaw(problem).initial)
-    search = Search(model, problem.case.micro, lambda: None)
+    model.move_to(GrowthLaw(problem.case, problem.vessel).initial)
+    search = OrbitSearch(model, problem.case.micro, lambda: None)
     find_orbit(search)
     return model, search
 

@@ -8,7 +8,7 @@ from hpcms.case import load
 from hpcms.fem.domain import Trace
 from hpcms.mesh.surface import Surface
 from hpcms.models.elastic_wall import ElasticWallModel
-from hpcms.periodic import Search, find_orbit
+from hpcms.periodic import OrbitSearch, find_orbit
 from hpcms.physics.elastic.equations import ElasticEquations
 
 LENGTH, PERIOD, DENSITY, NU, YOUNG, POISSON = 15, 50, 1000, 5e-3, 2e4, 0.3
@@ -50,8 +50,8 @@ def wave(amplitude, points, time):
 class TravellingWave(ElasticEquations):
     """The exact wave moves the wall's ends, and pushes on the fluid's."""
 
-    def __init__(self, domain, *more):
-        super().__init__(domain, *more)
+    def __init__(self, domain, *more, **options):
+        super().__init__(domain, *more, **options)
         self.ends = []
         for sign, facets in ((-1, domain.vessel.inlet), (1, domain.vessel.outlets["outlet"])):
             end = Surface(domain.vessel, facets)
@@ -101,7 +101,7 @@ def solve(steps, cells):
     }
     model = Tube(load(case), MPI.COMM_SELF)
     model.move_to(np.zeros(1))
-    find_orbit(Search(model, model.problem.case.micro, lambda: None))
+    find_orbit(OrbitSearch(model, model.problem.case.micro, lambda: None))
     domain, equations = model.domain, model.equations
     first = 2 * np.exp(-1j * OMEGA * model.times[1:]) @ model.orbit[1:] / steps
     pressure = domain.on_nodes(domain.pressure(first.real))

@@ -14,10 +14,11 @@ from numpy.polynomial import Polynomial
 from hpcms.case.elastic import check_elastic_keys
 from hpcms.case.inflows import Feed, inlet_keys
 from hpcms.case.parameters import check_inference_keys
-from hpcms.case.schema import Case, Inflow
+from hpcms.case.schema import Case, InflowKeys
+from hpcms.case.schema.outlets import Outlet
 from hpcms.case.validation import did_you_mean
 from hpcms.case.windkessels import lumped_outlets, wanted_shares
-from hpcms.core.registry import REACTIONS, controllers_that
+from hpcms.core.registry import REACTION, REACTIONS, controllers_that
 from hpcms.errors import Fault
 from hpcms.mesh.vessel import Vessel
 from hpcms.waveforms.curves import Waveform
@@ -31,6 +32,7 @@ def check_keys(case: Case) -> None:
     """All that can be checked before any other file is read."""
     check_elastic_keys(case)
     _check_growth(case)
+    _check_wall_model(case)
     _check_reaction(case)
     _check_inflow(case, case.inflow, "inflow")
     for name in case.inlets:
@@ -106,6 +108,22 @@ def _check_growth(case: Case) -> None:
         raise Fault("growth.law", f"`model: {case.model}` has no wall; use `scalar`", "model")
 
 
+def _check_wall_model(case: Case) -> None:
+    entry, key = case.wall_model, "growth.model"
+    for name in case.growth.registered.keys() - {entry.name}:
+        raise Fault(f"growth.{name}", f"needs `growth.model: {name}`; set that, or remove it", key)
+    if entry is not REACTION and case.growth.reaction:
+        raise Fault("growth.reaction", f"belongs to `growth.model: {REACTION.name}`", key)
+    if not (entry.is_plain or case.controller.fields):
+        message = (
+            f"`{case.controller.name}` needs u to be the only slow field; use "
+            f"{controllers_that(lambda other: other.fields)} for `{entry.name}`"
+        )
+        raise Fault("macro.controller", message, key)
+    if not entry.is_plain and case.accuracy:
+        raise Fault("accuracy", f"cannot steer `growth.model: {entry.name}`; remove it", key)
+
+
 def _check_reaction(case: Case) -> None:
     name, key = case.growth.reaction, "growth.reaction"
     if name is None or re.fullmatch(r"\w+(\.\w+)*:\w+", name):
@@ -137,7 +155,7 @@ def _check_geometry(case: Case) -> None:
         raise Fault("growth.limit", message, "geometry.radius")
 
 
-def _check_inflow(case: Case, inflow: Inflow, section: str) -> None:
+def _check_inflow(case: Case, inflow: InflowKeys, section: str) -> None:
     if inflow.mean_flow is not None and inflow.scale is not None:
         message = f"{section}.mean_flow already sets the size of the flow; keep one of the two"
         raise Fault(f"{section}.scale", message, f"{section}.mean_flow")
@@ -150,7 +168,7 @@ def _check_inflow(case: Case, inflow: Inflow, section: str) -> None:
                 raise Fault(f"{section}.{name}", message, f"{section}.pressure")
     has_file = inflow.file or isinstance(inflow.pressure, Path)
     for name in ("scale", "time_scale"):
-        if not has_file and getattr(inflow, name) != getattr(Inflow(), name):
+        if not has_file and getattr(inflow, name) != getattr(InflowKeys(), name):
             message = f"needs {section}.file; name a waveform, or remove this key"
             raise Fault(f"{section}.{name}", message)
 
@@ -160,6 +178,10 @@ def _check_windkessels(case: Case) -> None:
         message = "sets all outlets of a vessel; keep this section or `outlets`"
         raise Fault("windkessels", message, "outlets")
     for name, outlet in case.outlets.items():
+        keys = [*outlet.registered, *(k for k in Outlet.model_fields if getattr(outlet, k))]
+        if outlet.registered and len(keys) > 1:
+            message = f"`{keys[0]}` already says what lies behind it; keep one of the two"
+            raise Fault(("outlets", name, keys[1]), message)
         if (outlet.capacitance is None) != (outlet.distal_resistance is None):
             given, missing = "capacitance", "distal_resistance"
             if outlet.capacitance is None:

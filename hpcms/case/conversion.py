@@ -4,7 +4,7 @@ from typing import Any
 
 from hpcms.case.quantities import carries_unit, in_system
 from hpcms.case.rules import Rule, case_rule, find_rule
-from hpcms.case.section import BLOOD_PRESSURE, FLOW_OR_PRESSURE, SHEAR
+from hpcms.case.schema.section import BLOOD_PRESSURE, FLOW_OR_PRESSURE, SHEAR
 from hpcms.core.text import excerpt
 from hpcms.core.units import CGS, DIMENSIONS, SYSTEMS, Dimension, dimension_of
 from hpcms.errors import Fault, Key
@@ -31,6 +31,8 @@ class _Converter:
         for name, child in rule.children.items():
             if name in given:
                 section[name] = self._value(given[name], child, (*key, name))
+            elif key == ("growth",) and name == given.get("model") and child.children:
+                section[name] = self.section({}, child, (*key, name))
             # An inlet takes the keys that it leaves out from `inflow`.
             elif self._fills and key[:1] != ("inlets",):
                 section |= self._default(child, (*key, name))

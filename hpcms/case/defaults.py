@@ -1,5 +1,6 @@
 """The defaults that depend on other keys, or on what was read from files."""
 
+from pathlib import Path
 from typing import Any
 
 from hpcms.case.inflows import Feed
@@ -35,7 +36,7 @@ def with_defaults(case: Case, vessel: Vessel | None, feeds: dict[str, Feed], rev
             "grad_div": 2.5 * case.fluid.kinematic_viscosity,
             "backflow": ("consistent" if revision > 1 else 0.5) if needs_backflow else 0.0,
         },
-        macro={"tables": (case.output.directory.parent / "rate-tables").resolve()},
+        macro={"tables": tables_folder(case)},
         growth={"margin": None if vessel is None else float(inlet_diameter(vessel))},
     ).model_dump()
     values["inlets"] = {name: feeds[name].keys.model_dump() for name in case.inlets}
@@ -64,6 +65,10 @@ def with_tolerances(case: Case, vessel: Vessel | None, revision: int) -> Case:
     compares = controller.tabulates or controller.sweeps or case.macro.step is None
     needed = case.macro.tolerance / case.growth.limit if compares else SHEAR_TOLERANCE
     return _filled(case, micro={"shear_tolerance": float(f"{min(needed, SHEAR_TOLERANCE):.1g}")})
+
+
+def tables_folder(case: Case) -> Path:
+    return case.macro.tables or (case.output.directory.parent / "rate-tables").resolve()
 
 
 def norm_unit(case: Case, vessel: Vessel | None) -> float:

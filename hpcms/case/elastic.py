@@ -4,14 +4,14 @@ import numpy as np
 
 from hpcms.case.geometry import reading
 from hpcms.case.schema import Case
-from hpcms.case.schema_wall import WallKeys
+from hpcms.case.schema.wall import WallKeys
 from hpcms.errors import Fault, InputError
+from hpcms.mesh.building.regions import guess_fluid, regions_of, restricted
 from hpcms.mesh.measures import inlet_diameter
 from hpcms.mesh.mesh import Mesh, MeshError
-from hpcms.mesh.regions import guess_fluid, regions_of, restricted
 from hpcms.mesh.solid import Solid
-from hpcms.mesh.solid_layer import Layer
-from hpcms.mesh.solid_region import solid_beside, solid_cells
+from hpcms.mesh.solid.layer import Layer
+from hpcms.mesh.solid.region import solid_beside, solid_cells
 from hpcms.mesh.surface import Surface
 from hpcms.mesh.vessel import Vessel
 

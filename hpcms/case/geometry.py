@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcms.case.schema import Geometry
+from hpcms.case.schema.geometry import Geometry
 from hpcms.errors import InputError
-from hpcms.mesh.boundaries import Roles
-from hpcms.mesh.building import check_size, vessel_from
+from hpcms.mesh.anatomy.openings import with_named_boundary
+from hpcms.mesh.anatomy.regrouping import OPENING_NAME, regrouped
+from hpcms.mesh.building.boundaries import Roles
+from hpcms.mesh.building.channel import build_channel, count_channel
+from hpcms.mesh.building.from_mesh import check_size, vessel_from
+from hpcms.mesh.building.regions import guess_fluid, named_region
 from hpcms.mesh.cells import without_ungrouped_cells
-from hpcms.mesh.channel import build_channel, count_channel
 from hpcms.mesh.formats import is_gmsh, read_mesh
 from hpcms.mesh.mesh import Block, Mesh, MeshError
 from hpcms.mesh.meshing.repair import repaired
 from hpcms.mesh.meshing.settings import MeshSettings, meshed
-from hpcms.mesh.openings import with_named_boundary
-from hpcms.mesh.regions import guess_fluid, named_region
-from hpcms.mesh.regrouping import OPENING_NAME, regrouped
 from hpcms.mesh.skin import is_surface
 from hpcms.mesh.vessel import Vessel
 

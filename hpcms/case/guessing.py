@@ -8,10 +8,10 @@ import numpy as np
 
 from hpcms.case.file_units import CENTIMETRES, guess_unit
 from hpcms.case.geometry import reading, with_whole_boundary
+from hpcms.mesh.anatomy.openings import BoundaryGroup, survey
+from hpcms.mesh.anatomy.regrouping import regrouped
+from hpcms.mesh.building.regions import guess_fluid, named_region
 from hpcms.mesh.mesh import MeshError
-from hpcms.mesh.openings import Patch, survey
-from hpcms.mesh.regions import guess_fluid, named_region
-from hpcms.mesh.regrouping import regrouped
 from hpcms.mesh.skin import Skin, skin_of
 
 INLET_NAME = re.compile(r"inlet|inflow|^in\d*$|^cca$", re.I)
@@ -24,9 +24,9 @@ class Findings:
     """A file's boundary with roles, in the file's own unit."""
 
     skin: Skin
-    inlets: list[Patch]
-    outlets: list[Patch]
-    walls: list[Patch]
+    inlets: list[BoundaryGroup]
+    outlets: list[BoundaryGroup]
+    walls: list[BoundaryGroup]
     region: int | None
     unit: str
     guesses: list[str]
@@ -38,11 +38,11 @@ class Findings:
     def dimension(self) -> int:
         return self.skin.facets.shape[1]
 
-    def diameter(self, patch: Patch) -> float:
+    def diameter(self, patch: BoundaryGroup) -> float:
         """In centimetres."""
         return CENTIMETRES[self.unit] * _diameter(patch, self.dimension)
 
-    def roles(self) -> list[tuple[str, Patch]]:
+    def roles(self) -> list[tuple[str, BoundaryGroup]]:
         by_role = {"inlet": self.inlets, "outlet": self.outlets, "wall": self.walls}
         return [(role, patch) for role, patches in by_role.items() for patch in patches]
 
@@ -85,18 +85,20 @@ def examine(path: Path, inlet_tags: list[str], unit: str | None) -> Findings:
     return Findings(skin, inlets, outlets, walls, fluid and fluid[1], unit, guesses, file.remarks)
 
 
-def _is_open(patch: Patch) -> bool:
+def _is_open(patch: BoundaryGroup) -> bool:
     name = str(patch.tag)
     is_named = INLET_NAME.search(name) or OUTLET_NAME.search(name)
     return not WALL_NAME.search(name) and bool(patch.is_opening or is_named)
 
 
-def _guess_inlets(openings: list[Patch], given_names: set[str]) -> tuple[list[Patch], str]:
+def _guess_inlets(
+    openings: list[BoundaryGroup], given_names: set[str]
+) -> tuple[list[BoundaryGroup], str]:
     named = [patch for patch in openings if INLET_NAME.search(str(patch.tag))]
     if 0 < len(named) < len(openings):
         return named, "going by the name" if named[0].tag in given_names else "the largest opening"
     return openings[:1], "the largest opening"
 
 
-def _diameter(patch: Patch, dimension: int) -> float:
+def _diameter(patch: BoundaryGroup, dimension: int) -> float:
     return patch.area if dimension == 2 else float(2 * np.sqrt(patch.area / np.pi))

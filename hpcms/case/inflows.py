@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcms.case.digests import digest
 from hpcms.case.plausibility import reynolds_number
-from hpcms.case.schema import Case, Inflow
+from hpcms.case.schema import Case, InflowKeys
 from hpcms.case.validation import did_you_mean
 from hpcms.errors import Fault, InputError
 from hpcms.mesh.measures import inlet_area, inlet_diameter, volume
@@ -27,7 +27,7 @@ HIGHEST_DRIVEN_REYNOLDS = 4000
 class Feed:
     """One inlet's keys and waveform. That is of pressures if `keys.pressure` is given."""
 
-    keys: Inflow
+    keys: InflowKeys
     waveform: Waveform
     section: str
     """Where the case gives it."""
@@ -36,7 +36,7 @@ class Feed:
     digests: dict[str, str] = field(default_factory=dict)
 
 
-def inlet_keys(case: Case, name: str) -> tuple[Inflow, str]:
+def inlet_keys(case: Case, name: str) -> tuple[InflowKeys, str]:
     """Those of `inflow` with the inlet's own on top, and the section that names them."""
     if (own := case.inlets.get(name)) is None:
         return case.inflow, "inflow"
@@ -46,7 +46,7 @@ def inlet_keys(case: Case, name: str) -> tuple[Inflow, str]:
             values = {key: value for key, value in values.items() if key not in keys}
     if not (values | given).get("file") and not given.get("pressure"):
         values = {key: value for key, value in values.items() if key not in ("scale", "time_scale")}
-    return Inflow(**values | given), f"inlets.{name}"
+    return InflowKeys(**values | given), f"inlets.{name}"
 
 
 def read_feeds(case: Case, vessel: Vessel | None, revision: int) -> dict[str, Feed]:
@@ -59,10 +59,10 @@ def read_feeds(case: Case, vessel: Vessel | None, revision: int) -> dict[str, Fe
     keys = {name: inlet_keys(case, name) for name in names}
     feeds = {name: _from_file(*keys[name], revision) for name in names if _file_of(keys[name][0])}
     stated = [inflow.period for inflow, _ in keys.values() if "period" in inflow.model_fields_set]
-    period = [*(feed.waveform.period for feed in feeds.values()), *stated, Inflow().period][0]
+    period = [*(feed.waveform.period for feed in feeds.values()), *stated, InflowKeys().period][0]
     for name, (inflow, section) in keys.items():
         own = feeds[name].waveform.period if name in feeds else inflow.period
-        follows = name not in feeds and inflow.period == Inflow().period
+        follows = name not in feeds and inflow.period == InflowKeys().period
         if not (follows or math.isclose(own, period, rel_tol=PERIOD_TOLERANCE)):
             message = (
                 f"its period is {own:g}, but another inlet's is {period:g}; give them the same"
@@ -83,7 +83,7 @@ def total_flow(case: Case, vessel: Vessel | None, feeds: dict[str, Feed]) -> Wav
     driving = [feed for feed in feeds.values() if feed.keys.pressure is not None]
     first = max(driving, key=lambda feed: feed.waveform.peak)
     outlets = [case.outlets.get(name) for name in vessel.outlets]
-    behind = [(each.resistance + (each.distal_resistance or 0)) if each else 0 for each in outlets]
+    behind = [each.steady_resistance if each else 0 for each in outlets]
     resistance = _poiseuille(case, vessel) + (all(behind) and 1 / np.sum(np.reciprocal(behind)))
     drain = min(each.distal_pressure if each else 0 for each in outlets)
     estimate = Combination([*flows, (1 / resistance, first.waveform)], -drain / resistance)
@@ -107,11 +107,11 @@ def _poiseuille(case: Case, vessel: Vessel) -> float:
     )
 
 
-def _file_of(inflow: Inflow) -> Path | None:
+def _file_of(inflow: InflowKeys) -> Path | None:
     return inflow.pressure if isinstance(inflow.pressure, Path) else inflow.file
 
 
-def _from_file(inflow: Inflow, section: str, revision: int) -> Feed:
+def _from_file(inflow: InflowKeys, section: str, revision: int) -> Feed:
     path, is_flow = _file_of(inflow), inflow.pressure is None
     key = f"{section}.{'file' if is_flow else 'pressure'}"
     assert path is not None
@@ -133,7 +133,7 @@ def _from_file(inflow: Inflow, section: str, revision: int) -> Feed:
     return Feed(inflow, recording.waveform, section, recording.notes, warnings, digests)
 
 
-def _formula(inflow: Inflow, section: str, period: float, vessel: Vessel | None) -> Waveform:
+def _formula(inflow: InflowKeys, section: str, period: float, vessel: Vessel | None) -> Waveform:
     if isinstance(inflow.pressure, float):
         return Constant(period, inflow.pressure)
     peak_flow = inflow.peak

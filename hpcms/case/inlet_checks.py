@@ -9,8 +9,8 @@ import numpy as np
 from hpcms.case.inflows import Feed
 from hpcms.case.schema import Case
 from hpcms.errors import Fault
+from hpcms.mesh.anatomy.inlet import Inlet
 from hpcms.mesh.cells import describe_point
-from hpcms.mesh.inlet import Inlet
 from hpcms.mesh.surface import Surface
 from hpcms.mesh.vessel import Vessel
 
@@ -25,7 +25,7 @@ MOST_STOKES_LAYERS = 3.0
 
 
 @dataclass(frozen=True)
-class Piece:
+class InletComponent:
     """A connected part of the inlet."""
 
     centre: list[float]
@@ -49,7 +49,7 @@ class InletSurvey:
         self._speeds = inlet.speeds(placed, feed.keys.profile, 1.0).real
         shares = inlet.by_piece(self._speeds * inlet.flow_weights(placed))
         columns = (self._centres.tolist(), self._areas.tolist(), shares.tolist())
-        self.pieces = [Piece(*row) for row in zip(*columns, strict=True)]
+        self.pieces = [InletComponent(*row) for row in zip(*columns, strict=True)]
 
     def warnings(self) -> Iterator[str]:
         if len(self.pieces) > 1:

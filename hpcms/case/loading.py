@@ -15,7 +15,7 @@ from hpcms.case.digests import GENERATED_MESH, digest, vessel_digests
 from hpcms.case.elastic import build_solid
 from hpcms.case.geometry import Built, build_vessel
 from hpcms.case.inflows import read_feeds, total_flow
-from hpcms.case.inlet_checks import InletSurvey, Piece
+from hpcms.case.inlet_checks import InletComponent, InletSurvey
 from hpcms.case.origins import Origins
 from hpcms.case.plausibility import find_warnings
 from hpcms.case.problem import Problem
@@ -24,9 +24,9 @@ from hpcms.case.schema import Case
 from hpcms.case.sources import Source, gather
 from hpcms.case.throat import jet_warnings, sections
 from hpcms.case.validation import validate
-from hpcms.core.exchange import Parameters
 from hpcms.errors import Fault, InputError
-from hpcms.mesh.locked_cells import without_locked_cells
+from hpcms.exchange import Parameters
+from hpcms.mesh.building.locked_cells import without_locked_cells
 from hpcms.mesh.solid import Solid
 from hpcms.mesh.vessel import Vessel
 from hpcms.version import REVISION
@@ -86,6 +86,12 @@ def with_controller(problem: Problem, name: str, reason: str) -> Problem:
     return replace(problem, case=case, choice=f"macro.controller: auto chose {name}: {reason}")
 
 
+def read_keys(source: Source, overrides: Sequence[str] = ()) -> Case:
+    """The case alone. No file that it names is read, and few defaults are filled in."""
+    with _given(source, overrides) as values:
+        return _checked(values, REVISION)
+
+
 def output_directory(source: Source, overrides: Sequence[str] = ()) -> Path:
     with _given(source, overrides) as values:
         return validate(in_case_units(values)).output.directory
@@ -136,7 +142,7 @@ def _build(case: Case, revision: int, built: Built | None, solid: Solid | None =
     case = defaults.with_defaults(case, vessel, feeds, revision)
     checks.check_against_period(case)
     warnings += find_warnings(case, vessel, waveform)
-    pieces: list[Piece] = []
+    pieces: list[InletComponent] = []
     for name, feed in feeds.items():
         if vessel and feed.keys.pressure is None:
             survey = InletSurvey(case, vessel.with_inlet(name), feed)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 from hpcms.case.inflows import Feed
-from hpcms.case.inlet_checks import Piece
+from hpcms.case.inlet_checks import InletComponent
 from hpcms.case.schema import Case
 from hpcms.case.throat import Throat
 from hpcms.mesh.solid import Solid
-from hpcms.mesh.vessel import OtherMesh, Vessel
+from hpcms.mesh.vessel import ReplacementMesh, Vessel
 from hpcms.version import REVISION
 from hpcms.waveforms.curves import Waveform
 
@@ -27,13 +27,13 @@ class Problem:
     digests: dict[str, str]
     """SHA-256 of what was understood from each file, by its key."""
     revision: int = REVISION
-    inlet_pieces: tuple[Piece, ...] = ()
+    inlet_pieces: tuple[InletComponent, ...] = ()
     """Of the inlets that have several."""
     is_grad_div_default: bool = False
     is_backflow_default: bool = False
     choice: str = ""
     """Why it has its controller, if the case left that open."""
-    other_mesh: OtherMesh | None = None
+    replacement_mesh: ReplacementMesh | None = None
     """In a group that works on one: it is `vessel` then, and has its `first`."""
     solid: Solid | None = None
     """The elastic wall of the case's own mesh."""
@@ -41,13 +41,3 @@ class Problem:
     """By outlet, the number of its entry in `windkessels.file`."""
     throat: Throat | None = None
     """Where the vessel is narrowest for its flow."""
-
-    @property
-    def suits_kernels(self) -> bool:
-        """Whether the hand-written kernels have all of its terms, and may be used."""
-        case = self.case
-        is_plain = not (
-            case.fluid.carreau_yasuda or case.micro.streamline or case.controller.moving_mesh
-        )
-        is_3d = self.vessel is not None and self.vessel.dimension == 3
-        return is_3d and is_plain and not case.micro.plain_kernels

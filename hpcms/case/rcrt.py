@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from hpcms.case.schema import Outlet
+from hpcms.case.schema.outlets import Outlet
 from hpcms.core.text import read_text
 from hpcms.errors import Fault, InputError
 

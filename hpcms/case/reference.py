@@ -15,7 +15,7 @@ _INTRODUCTION = """\
 Every key of a case file. All are optional. [Input files](inputs.md) has the syntax, the rules
 that span several keys, and the limits. The keys marked with † may change when a run is resumed.
 
-<!-- Generated from hpcms/case/schema.py: python -m hpcms.case.reference > docs/case.md -->
+<!-- Generated from hpcms/case/schema/: python -m hpcms.case.reference > docs/case.md -->
 """
 _TABLE_HEAD = "| key | default | value | meaning |\n|---|---|---|---|"
 

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from hpcms.case.schema import Case
-from hpcms.core.registry import CONTROLLERS, MODELS
+from hpcms.core.registry import REGISTRIES, Entry
 from hpcms.errors import Key
 
 _NOUNS = {
@@ -106,11 +106,11 @@ class Rule:
 
 
 def case_rule() -> Rule:
-    return _case_rule(*CONTROLLERS, *MODELS)
+    return _case_rule(*(entry for registry in REGISTRIES.values() for entry in registry.values()))
 
 
 @cache
-def _case_rule(*registered: str) -> Rule:
+def _case_rule(*registered: Entry) -> Rule:
     return Rule(Case.model_json_schema())
 
 

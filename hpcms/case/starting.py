@@ -17,7 +17,7 @@ from hpcms.case.file_units import CENTIMETRES
 from hpcms.case.guessing import Findings
 from hpcms.case.loading import load
 from hpcms.case.problem import Problem
-from hpcms.case.schema import Windkessels
+from hpcms.case.schema.outlets import Windkessels
 from hpcms.case.windkessels import lumped_outlets, wanted_shares
 from hpcms.core.text import as_text
 from hpcms.core.units import YEAR
@@ -124,7 +124,9 @@ class _Draft:
             epsilon=_rounded(limit / (2 * YEAR)),
             sigma0=_rounded(shear / 2),
             limit=_rounded(limit),
-            grad_div=convective_grad_div(problem) if problem else "null",
+            grad_div=convective_grad_div(problem.vessel, problem.waveform.peak)
+            if problem and problem.vessel
+            else "null",
         )
 
     @property

@@ -8,8 +8,8 @@ import numpy as np
 from hpcms.case.inflows import Feed
 from hpcms.case.schema import Case
 from hpcms.case.windkessels import expected_shares
+from hpcms.mesh.anatomy.lumen import Lumen
 from hpcms.mesh.cells import describe_point
-from hpcms.mesh.lumen import Lumen
 from hpcms.mesh.measures import mirror_images, search_tree
 from hpcms.mesh.surface import Surface
 from hpcms.mesh.vessel import Vessel

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from hpcms.case.schema import CarreauYasuda, Case, Windkessels
-from hpcms.case.schema_wall import WallKeys
+from hpcms.case.schema import CarreauYasuda, Case
+from hpcms.case.schema.outlets import Windkessels
+from hpcms.case.schema.wall import WallKeys
 from hpcms.core.units import CGS, DIMENSIONS, SYSTEMS
 
 # In cgs, and wide enough for any fluid that stands in for blood.

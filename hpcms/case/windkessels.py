@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from hpcms.case.schema import Case, Outlet
+from hpcms.case.schema import Case
+from hpcms.case.schema.outlets import Outlet
 from hpcms.case.validation import did_you_mean
 from hpcms.errors import Fault
 from hpcms.mesh.measures import mirror_images, opening_area
@@ -36,7 +37,7 @@ def expected_shares(case: Case, vessel: Vessel) -> dict[str, float]:
     if case.windkessels:
         return wanted_shares(case, vessel)
     outlets = {name: case.outlets.get(name, Outlet()) for name in vessel.outlets}
-    behind = {n: each.resistance + (each.distal_resistance or 0) for n, each in outlets.items()}
+    behind = {n: each.steady_resistance for n, each in outlets.items()}
     weights = {
         n: 1 / r if all(behind.values()) else _by_murray(vessel, n) for n, r in behind.items()
     }

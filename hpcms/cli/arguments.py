@@ -36,6 +36,17 @@ def add_allow_code(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_strict(parser: argparse.ArgumentParser) -> None:
+    """After `add_case`, since it is short for a --set."""
+    parser.add_argument(
+        "--strict",
+        action="append_const",
+        dest="set",
+        const="strict=true",
+        help="fail rather than recover in a way that changes the equations",
+    )
+
+
 def add_job_options(parser: argparse.ArgumentParser) -> None:
     existing = parser.add_mutually_exclusive_group()
     existing.add_argument("--overwrite", action="store_true", help="replace earlier results")
@@ -44,6 +55,7 @@ def add_job_options(parser: argparse.ArgumentParser) -> None:
         "--max-walltime", type=_duration, metavar="TIME", help="stop after 90s, 30m, 2h or 1:30:00"
     )
     add_allow_code(parser)
+    add_strict(parser)
 
 
 def job_options(arguments: argparse.Namespace) -> dict[str, Any]:

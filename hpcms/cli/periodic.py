@@ -2,7 +2,7 @@
 
 import argparse
 
-from hpcms.cli.arguments import Commands, add_allow_code, add_case
+from hpcms.cli.arguments import Commands, add_allow_code, add_case, add_strict
 
 
 def add(commands: Commands) -> None:
@@ -11,6 +11,7 @@ def add(commands: Commands) -> None:
     add_case(parser)
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
     add_allow_code(parser)
+    add_strict(parser)
 
 
 def _periodic(arguments: argparse.Namespace) -> None:

@@ -4,7 +4,14 @@ import argparse
 import shlex
 from pathlib import Path
 
-from hpcms.cli.arguments import Commands, add_allow_code, add_case, add_job_options, job_options
+from hpcms.cli.arguments import (
+    Commands,
+    add_allow_code,
+    add_case,
+    add_job_options,
+    add_strict,
+    job_options,
+)
 
 EPILOG = """\
 Start a study without mpirun: it launches its own runs, and skips those that have finished.
@@ -67,6 +74,7 @@ def add(commands: Commands) -> None:
 def _add_shared(study: argparse.ArgumentParser) -> None:
     add_case(study)
     add_allow_code(study)
+    add_strict(study)
     study.add_argument(
         "--directory", type=Path, metavar="DIR", help="default: within the case's output.directory"
     )

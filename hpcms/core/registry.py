@@ -1,4 +1,4 @@
-"""The controllers, fast models and growth laws, and what each can do. Other modules ask here."""
+"""The parts that a case chooses by name, and what each can do. Other modules ask here."""
 
 import math
 from collections.abc import Callable
@@ -13,13 +13,11 @@ PROBES = 4
 
 @dataclass(frozen=True)
 class Entry:
-    """What controllers and models both declare."""
+    """What every part declares."""
 
     name: str
     code: Callable[..., Any] | str
     """Or "module:name", so that a case can be checked without importing it."""
-    fields: bool = True
-    """Whether the slow state may be a field on the wall."""
 
     def load(self) -> Callable[..., Any]:
         return resolve_name(self.code) if isinstance(self.code, str) else self.code
@@ -29,6 +27,8 @@ class Entry:
 class Controller(Entry):
     """A way to advance the slow state. Its code is a function of a `Simulation`."""
 
+    fields: bool = True
+    """Whether the slow state may be a field on the wall."""
     groups: Callable[[Any], int] | None = None
     """How many groups it keeps busy, given the case's `macro`. None if it is serial."""
     scheme: str | None = None
@@ -53,10 +53,30 @@ class Controller(Entry):
 class Model(Entry):
     """A fast problem. Its code makes a `FastModel` of a problem, a communicator and a callback."""
 
+    fields: bool = True
+    """Whether the slow state may be a field on the wall."""
     vessel: bool = False
     """Whether it needs a mesh, and so Firedrake."""
     moving_mesh: bool = False
     """Whether it can step while the slow state changes."""
+
+
+@dataclass(frozen=True)
+class WallModelEntry(Entry):
+    """A value of `growth.model`. Its code makes a `WallModel` of the case."""
+
+    keys: type | None = None
+    """The `Section` that a case may give as `growth.NAME`."""
+    is_plain: bool = False
+    """Whether u is its only field and the shear all that it needs, as tables and `accuracy` do."""
+
+
+@dataclass(frozen=True)
+class LumpedModelEntry(Entry):
+    """A kind of outlet. Its code makes a `LumpedModel` of the outlet's keys."""
+
+    keys: type | None = None
+    """The `Section` that chooses it, as `outlets.OUTLET.NAME`. Without one it has the outlet's."""
 
 
 @dataclass(frozen=True)
@@ -69,20 +89,29 @@ class NamedReaction:
 
 
 REACTIONS = {
-    "shear-inhibited": NamedReaction("hpcms.growth.reactions:shear_inhibited", needs_cycle=False),
-    "oscillatory": NamedReaction("hpcms.growth.reactions:oscillatory"),
-    "leaky-junction": NamedReaction("hpcms.growth.reactions:leaky_junction", needs_stress=True),
+    "shear-inhibited": NamedReaction(
+        "hpcms.growth.models.reactions:shear_inhibited", needs_cycle=False
+    ),
+    "oscillatory": NamedReaction("hpcms.growth.models.reactions:oscillatory"),
+    "leaky-junction": NamedReaction(
+        "hpcms.growth.models.reactions:leaky_junction", needs_stress=True
+    ),
 }
 CONTROLLERS: dict[str, Controller] = {}
 MODELS: dict[str, Model] = {}
+WALL_MODELS: dict[str, WallModelEntry] = {}
+LUMPED_MODELS: dict[str, LumpedModelEntry] = {}
+REGISTRIES: dict[type, dict[str, Any]] = {
+    Controller: CONTROLLERS,
+    Model: MODELS,
+    WallModelEntry: WALL_MODELS,
+    LumpedModelEntry: LUMPED_MODELS,
+}
 
 
-def register(entry: Controller | Model) -> None:
+def register(entry: Entry) -> None:
     """On every rank, before a case names it."""
-    if isinstance(entry, Controller):
-        CONTROLLERS[entry.name] = entry
-    else:
-        MODELS[entry.name] = entry
+    REGISTRIES[type(entry)][entry.name] = entry
 
 
 def controllers_that(can: Callable[[Controller], object]) -> str:
@@ -92,20 +121,20 @@ def controllers_that(can: Callable[[Controller], object]) -> str:
 
 ADAMS_BASHFORTH = Controller(
     "adams-bashforth",
-    "hpcms.macro.adams_bashforth:adams_bashforth",
+    "hpcms.macro.controllers.adams_bashforth:adams_bashforth",
     scheme="Adams-Bashforth",
     adapts=True,
 )
 TIME_PARALLEL = Controller(
     "time-parallel",
-    "hpcms.macro.time_parallel:time_parallel",
+    "hpcms.macro.controllers.time_parallel:time_parallel",
     groups=lambda macro: macro.window or math.ceil(macro.end / macro.step) + 1,
     scheme="Adams-Bashforth",
     sweeps=True,
 )
 RATE_TABLE = Controller(
     "rate-table",
-    "hpcms.macro.rate_table:rate_table",
+    "hpcms.macro.controllers.rate_table:rate_table",
     fields=False,
     groups=lambda macro: TABLE_NODES,
     tolerance=1e-4,
@@ -113,11 +142,21 @@ RATE_TABLE = Controller(
 RIGID_WALL = Model("flow", "hpcms.models.rigid_wall:RigidWallModel", vessel=True, moving_mesh=True)
 # A case chooses this one by `wall.model`.
 ELASTIC_WALL = Model("flow", "hpcms.models.elastic_wall:ElasticWallModel", vessel=True)
+REACTION = WallModelEntry(
+    "reaction", "hpcms.growth.models.reaction_model:ReactionModel", is_plain=True
+)
+WINDKESSEL = LumpedModelEntry("windkessel", "hpcms.lumped.windkessel:Windkessel")
 
 register(ADAMS_BASHFORTH)
 register(TIME_PARALLEL)
 register(RATE_TABLE)
-register(Controller("resolved", "hpcms.macro.resolved:resolved", fields=False, moving_mesh=True))
+register(
+    Controller(
+        "resolved", "hpcms.macro.controllers.resolved:resolved", fields=False, moving_mesh=True
+    )
+)
 register(Controller("auto", "", groups=lambda macro: 1, adapts=True, chooses=True))
+register(REACTION)
+register(WINDKESSEL)
 register(RIGID_WALL)
 register(Model("ode", "hpcms.models.ode:OdeModel", fields=False, moving_mesh=True))

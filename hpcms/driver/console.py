@@ -10,8 +10,8 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TextIO
 
-from hpcms.core.exchange import Progress
 from hpcms.core.text import as_text
+from hpcms.exchange import Progress
 from hpcms.results.record import Step
 
 # A log gets every row, unless they come faster than anyone could read them.
@@ -85,9 +85,8 @@ class Console:
         if self._quiet or (self._lines > BURST and now - self._last_line < SECONDS_BETWEEN_LINES):
             return
         self._last_line = now
-        assert step.rate is not None
-        line = f"step {index:4d}  t {step.time:<9.8g} u {step.state.max():.6f}"
-        line += f"  rate {step.rate.max():.6f}  cycles {step.cycles + step.tangent_cycles:2d}"
+        line = f"step {index:4d}  t {step.time:<9.8g} u {step.u.max():.6f}"
+        line += f"  rate {step.largest_rate:.6f}  cycles {step.cycles + step.tangent_cycles:2d}"
         line += self._remaining(now, step.time)
         if self._live:
             self._redraw(f"{step.time / self._end:4.0%} {line}")

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
 from hpcms.case import Problem
 from hpcms.core import garbage, timing
-from hpcms.core.exchange import Progress
+from hpcms.exchange import Progress
 from hpcms.growth.law import GrowthLaw
 from hpcms.parallel.agreement import closing_together
 from hpcms.parallel.layout import Layout
@@ -20,6 +21,9 @@ from hpcms.parallel.stopping import StopListener
 if TYPE_CHECKING:
     from hpcms.driver.worker import Worker
 
+Server = Callable[["Worker", MPI.Intracomm], object]
+"""Makes what answers the pool's commands on a rank, in place of its worker."""
+
 
 @contextmanager
 def working_groups(
@@ -29,27 +33,36 @@ def working_groups(
     layout: Layout,
     stops: StopListener,
     show: Callable[[Progress], None],
-    staff: Callable[["Worker", MPI.Intracomm], object] = lambda worker, group: worker,
+    server: Server | None,
 ) -> Iterator[Pool]:
-    """`staff` makes what answers the pool's commands on each rank."""
     with ExitStack() as stack:
         with timing.SETUP, garbage.excluded_from_collection(until=stack):
             start_libraries(comm, firedrake=problem.case.fast_model.vessel)
             # These import PETSc, which has to be started first.
             from hpcms.core import petsc_options
-            from hpcms.driver.progress import ProgressCounter
-            from hpcms.driver.worker import Worker
 
+            import_module("hpcms.driver.worker")
             problem.case.fast_model.load()
 
         stops.listen()
         stack.enter_context(petsc_options.defaults(problem.case.petsc))
         group = MPI.Intracomm(comm.Split(min(comm.rank // layout.ranks_per_group, layout.groups)))
-        worker = Worker(problem, law, group, ProgressCounter(partial(stops.poll, group), show))
+        with closing_together(group.Free), working(problem, law, group, stops, show) as worker:
+            yield Pool(comm, layout, group, server(worker, group) if server else worker, stops)
 
-        def close() -> None:
-            worker.close()
-            group.Free()
 
-        with closing_together(close):
-            yield Pool(comm, layout, group, staff(worker, group), stops)
+@contextmanager
+def working(
+    problem: Problem,
+    law: GrowthLaw,
+    group: MPI.Intracomm,
+    stops: StopListener,
+    show: Callable[[Progress], None],
+) -> Iterator["Worker"]:
+    """PETSc must have been started."""
+    from hpcms.driver.progress import ProgressCounter
+    from hpcms.driver.worker import Worker
+
+    worker = Worker(problem, law, group, ProgressCounter(partial(stops.poll, group), show))
+    with closing_together(worker.close):
+        yield worker

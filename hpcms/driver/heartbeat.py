@@ -11,19 +11,15 @@ from numpy.typing import ArrayLike
 from hpcms.case import Problem, load
 from hpcms.case.sources import Source
 from hpcms.driver.console import Console
-from hpcms.driver.groups import working_groups
+from hpcms.driver.setup import setting_up
 from hpcms.errors import InputError
 from hpcms.growth.law import GrowthLaw
-from hpcms.growth.reactions import shear_inhibited
-from hpcms.macro.accuracy import warn_of_idle_accuracy
+from hpcms.macro.error_control.accuracy import warn_of_idle_accuracy
+from hpcms.macro.integrator import row_of
 from hpcms.macro.meshes import solve_last_row
+from hpcms.macro.recovery import stabilising_if_needed
 from hpcms.macro.simulation import Simulation
-from hpcms.macro.stabilising import stabilising_if_needed
-from hpcms.parallel.agreement import abort_if_alone, checked_communicator, on_root
-from hpcms.parallel.choice import with_chosen_controller
-from hpcms.parallel.layout import choose_layout
 from hpcms.parallel.pool import Pool
-from hpcms.parallel.stopping import StopListener
 from hpcms.results.flow import PeriodicFlow
 from hpcms.results.record import Record, Step
 
@@ -41,17 +37,15 @@ def periodic_flow(
     `u` is the growth: a row of `Results.states`, or a number in place of `growth.initial`.
     Every rank gets the whole flow, or the same `HpcmsError`.
     """
-    comm = checked_communicator(comm)
-    with abort_if_alone(comm), StopListener() as stops:
-        problem = on_root(comm, partial(load, case, overrides))
-        problem = with_chosen_controller(problem, comm.size, single_solve=True)
-        layout = choose_layout(problem, comm.size, single_solve=True)
-        law = GrowthLaw(problem, shear_inhibited)  # No rate is asked for.
-        state = on_root(comm, partial(_checked_state, problem, law, u))
-        console = _FilelessJournal(problem.case.macro.end, quiet=quiet or comm.rank > 0)
-        show = partial(console.show_progress, time_reached=0.0)
-        with working_groups(problem, law, comm, layout, stops, show) as pool:
-            return pool.lead(partial(_solve, problem, law, pool, console, state))
+    with setting_up(comm) as setup:
+        setup.plan(setup.on_root(partial(load, case, overrides)), None, single=True)
+        problem, law = setup.problem, setup.law
+        first = setup.on_root(partial(_first_row, problem, law, u))
+        console = _FilelessJournal(problem.case.macro.end, quiet=quiet or setup.comm.rank > 0)
+        return setup.lead(
+            lambda pool: _solve(problem, law, pool, console, first),
+            partial(console.show_progress, time_reached=0.0),
+        )
 
 
 class _FilelessJournal(Console):
@@ -64,23 +58,23 @@ class _FilelessJournal(Console):
         raise ValueError("a flow that is returned as arrays has no directory")
 
 
-def _checked_state(problem: Problem, law: GrowthLaw, u: ArrayLike | None) -> np.ndarray:
+def _first_row(problem: Problem, law: GrowthLaw, u: ArrayLike | None) -> Step:
     if problem.vessel is None:
         raise InputError(f"`model: {problem.case.model}` has no flow to return; use hpcms.run")
     if u is None:
-        return law.initial
+        return row_of(law, 0.0, law.initial)
     state = np.asarray(u, dtype=float)
     if state.ndim == 0:
         state = state * law.fade
-    if state.shape != law.initial.shape or not np.isfinite(state).all():
-        raise InputError(f"u must be a finite number, or {len(law.initial)} of them in a row")
+    if state.shape != law.fade.shape or not np.isfinite(state).all():
+        raise InputError(f"u must be a finite number, or {len(law.fade)} of them in a row")
     if problem.case.geometry.kind != "mesh" and state.max() >= problem.case.geometry.radius:
         raise InputError(f"u = {state.max():g} would close the vessel")
-    return state
+    return Step(0.0, law.initial, loss=state)
 
 
 def _solve(
-    problem: Problem, law: GrowthLaw, pool: Pool, journal: _FilelessJournal, state: np.ndarray
+    problem: Problem, law: GrowthLaw, pool: Pool, journal: _FilelessJournal, first: Step
 ) -> PeriodicFlow:
     def solve(simulation: Simulation) -> PeriodicFlow:
         warn_of_idle_accuracy(simulation)
@@ -90,7 +84,7 @@ def _solve(
 
     for warning in problem.warnings:
         journal.warn(warning)
-    record = Record({}, {}, [Step(0.0, state)])
+    record = Record({}, {}, [first])
     try:
         return stabilising_if_needed(Simulation(problem, law, pool, record, journal), solve)
     finally:

@@ -13,10 +13,11 @@ from mpi4py import MPI
 from hpcms.case import Problem
 from hpcms.case.digests import GENERATED_MESH
 from hpcms.core import timing
-from hpcms.core.exchange import Progress
 from hpcms.driver.console import Console
 from hpcms.errors import HpcmsError, Stopped, StorageError
+from hpcms.exchange import Choice, Progress
 from hpcms.growth.law import GrowthLaw
+from hpcms.macro.integrator import row_of
 from hpcms.mesh.measures import count_unknowns
 from hpcms.parallel.layout import Layout
 from hpcms.report import write_report
@@ -55,7 +56,8 @@ class RunJournal:
             self._shown = record.steps[-1] if record.steps[-1].rate is not None else None
             self.say(f"resuming at t = {record.steps[-1].time:.8g}")
         else:
-            record = Record({}, identity, [Step(0.0, law.initial)])
+            record = Record({}, identity, [row_of(law, 0.0, law.initial)])
+            record.field_names = list(law.model.fields)
             if problem.vessel and GENERATED_MESH in identity:
                 write_vessel(self._directory.path, problem.vessel)
             if wall := law.wall:
@@ -73,6 +75,9 @@ class RunJournal:
             "versions": versions(),
             "revision": problem.revision,
         }
+        # What a recovery has raised stays so, but a resumed run may have other ranks.
+        solver = _stabilisation(problem) | record.facts.get("solver", {})
+        record.facts["solver"] = solver | _plan(problem, layout)
         for warning in problem.warnings:
             self.warn(warning)
         if not self._directory.is_locked:
@@ -112,7 +117,7 @@ class RunJournal:
             record.status = "stopped" if isinstance(error, Stopped) else "failed"
             record.message = str(error)
         elif record.status == "running":
-            at_limit = self._law.is_at_limit(record.steps[-1].state)
+            at_limit = self._law.is_at_limit(record.steps[-1].u)
             record.status = "limit" if at_limit else "finished"
         self._measure_rows()
         try:
@@ -139,7 +144,7 @@ class RunJournal:
     def _verdict(self) -> str:
         record, unit = self.record, self._problem.case.output.units.time
         last, work = record.steps[-1], record.work
-        u = f"u = {last.state.max():.6f}"
+        u = f"u = {last.u.max():.6f}"
         if error := record.facts.get("error_estimate") or record.facts.get("statistical_error"):
             u += f" +- {error:.1e}"
         if last.measures.get("stenosis", 0) >= 0.5:
@@ -157,9 +162,9 @@ class RunJournal:
 
     def _measure_rows(self) -> None:
         """Also those that no solve of their own has completed."""
-        if lining := self._law.lining:
+        if motion := self._law.motion:
             for step in takewhile(lambda step: not step.measures, reversed(self.record.steps)):
-                step.measures = lining.measures(step.state, step.points)
+                step.measures = motion.measures(step.u, step.points)
 
     def _save(self, *, whole: bool = False) -> None:
         self._charge_time()
@@ -173,6 +178,30 @@ class RunJournal:
             spent = total - self._phases.get(name, 0.0)
             record.phase_seconds[name] = record.phase_seconds.get(name, 0.0) + spent
         self._clock, self._phases = now, dict(timing.seconds)
+
+
+def _plan(problem: Problem, layout: Layout) -> dict[str, Choice]:
+    case, given = problem.case, "the case sets it, or it is the default"
+    groups = "ranks go to groups first, and then to each group's mesh for as long as that pays"
+    if case.parallel.groups != "auto":
+        groups = "the case sets parallel.groups"
+    return {
+        "controller": Choice(choice=case.controller.name, reason=problem.choice or given),
+        "layout": Choice(choice=str(layout), reason=groups),
+        "periodic_solver": Choice(choice=case.micro.solver, reason=given),
+    }
+
+
+def _stabilisation(problem: Problem) -> dict[str, Choice]:
+    are_default = {"grad_div": problem.is_grad_div_default, "backflow": problem.is_backflow_default}
+    return {
+        key: Choice(
+            choice=getattr(problem.case.micro, key),
+            reason="it is the default" if is_default else f"the case sets micro.{key}",
+        )
+        for key, is_default in are_default.items()
+        if problem.vessel
+    }
 
 
 def versions() -> dict[str, str]:

@@ -7,31 +7,32 @@ from pkgutil import resolve_name
 
 from mpi4py import MPI
 
-from hpcms.case import Problem
+from hpcms.case import Case
 from hpcms.case.sources import Source
 from hpcms.errors import InputError
-from hpcms.growth.reactions import Reaction, named_reaction
+from hpcms.growth.models.reactions import Reaction
 from hpcms.parallel.agreement import all_or_none
 
 
 def reaction_of(
-    problem: Problem, source: Source, comm: MPI.Intracomm, allow_code: bool
-) -> Reaction:
-    name = problem.case.growth.reaction
+    case: Case, source: Source, comm: MPI.Intracomm, allow_code: bool
+) -> Reaction | None:
+    """The user's own, if the case names one."""
+    name = case.growth.reaction
     if name is None or ":" not in name:
-        return named_reaction(name)
+        return None
     if not allow_code:
         raise InputError(
             f"growth.reaction: `{name}` would run the code of that module. If you trust it, add "
             "--allow-code, or allow_code=True in Python"
         )
     with all_or_none(comm):
-        return _imported(name, module_folder(problem, source))
+        return _imported(name, module_folder(case, source))
 
 
-def module_folder(problem: Problem, source: Source) -> Path:
+def module_folder(case: Case, source: Source) -> Path:
     home = Path.cwd() if isinstance(source, Mapping) else Path(source).absolute().parent
-    return problem.case.growth.reaction_path or home
+    return case.growth.reaction_path or home
 
 
 def _imported(name: str, home: Path) -> Reaction:

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hpcms.core.exchange import Progress
-from hpcms.periodic import Search
+from hpcms.exchange import Progress
+from hpcms.periodic import OrbitSearch
 
 
 @dataclass
@@ -16,7 +16,7 @@ class ProgressCounter:
     poll: Callable[[], None]
     show: Callable[[Progress], None]
 
-    def begin_solve(self, u: float, steps: int, search: Search | None) -> None:
+    def begin_solve(self, u: float, steps: int, search: OrbitSearch | None) -> None:
         self._u, self._steps, self._search = u, steps, search
         self._cycle = self._step = self._done = 0
 

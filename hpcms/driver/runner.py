@@ -1,27 +1,20 @@
 """A run from start to end: case to problem to controller to results."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from functools import partial
 
 from mpi4py import MPI
 
 from hpcms import macro
-from hpcms.case import Problem, load
+from hpcms.case import load
 from hpcms.case.sources import Source
-from hpcms.driver.groups import working_groups
 from hpcms.driver.journal import RunJournal
 from hpcms.driver.laws import reaction_of
+from hpcms.driver.setup import Setup, setting_up
 from hpcms.errors import HpcmsError, SolverError, Stopped
-from hpcms.growth.law import GrowthLaw
-from hpcms.growth.reactions import Reaction
-from hpcms.macro.stabilising import stabilising_if_needed
-from hpcms.parallel.agreement import abort_if_alone, checked_communicator, on_root
-from hpcms.parallel.choice import with_chosen_controller
-from hpcms.parallel.layout import choose_layout
+from hpcms.growth.models.reactions import Reaction
+from hpcms.macro.recovery import stabilising_if_needed
 from hpcms.parallel.pool import Pool
-from hpcms.parallel.stopping import StopListener
-from hpcms.results.directory import OutputDirectory
 from hpcms.results.public import Results, results_of
 from hpcms.results.resuming import load_to_resume
 
@@ -61,40 +54,31 @@ def execute(
     quiet: bool = False,
     allow_code: bool = False,
 ) -> Results:
-    comm = checked_communicator(comm)
-    with abort_if_alone(comm), ExitStack() as stack:
-        stops = stack.enter_context(StopListener(max_walltime))
-        problem = on_root(comm, partial(load_to_resume if resume else load, case, overrides))
-        is_single = controller is macro.single_solve
-        problem = with_chosen_controller(problem, comm.size, single_solve=is_single)
-        layout = choose_layout(problem, comm.size, single_solve=is_single)
-        law = GrowthLaw(problem, reaction or reaction_of(problem, case, comm, allow_code))
+    with setting_up(comm, max_walltime) as setup:
+        problem = setup.on_root(partial(load_to_resume if resume else load, case, overrides))
+        reaction = reaction or reaction_of(problem.case, case, setup.comm, allow_code)
+        setup.plan(problem, reaction, single=controller is macro.single_solve)
         journal: RunJournal
 
         def open_journal() -> None:
             nonlocal journal
-            directory = OutputDirectory(problem.case.output.directory)
-            stack.callback(directory.close)
-            journal = RunJournal(problem, law, directory, quiet=quiet)
-            journal.open(layout, resume=resume, overwrite=overwrite)
+            directory = setup.lock(problem.case.output.directory)
+            journal = RunJournal(setup.problem, setup.law, directory, quiet=quiet)
+            journal.open(setup.layout, resume=resume, overwrite=overwrite)
 
-        # All that can be refused has been by now, before the solver's slow imports.
-        on_root(comm, open_journal)
-        show = journal.show_progress if comm.rank == 0 else lambda progress: None
-        pool = stack.enter_context(working_groups(problem, law, comm, layout, stops, show))
-        return pool.lead(lambda: _conduct(controller, problem, law, pool, journal, stops))
+        setup.on_root(open_journal)
+        return setup.lead(
+            lambda pool: _run_to_its_end(controller, setup, pool, journal),
+            lambda progress: journal.show_progress(progress),
+        )
 
 
-def _conduct(
-    controller: Callable[[macro.Simulation], None],
-    problem: Problem,
-    law: GrowthLaw,
-    pool: Pool,
-    journal: RunJournal,
-    stops: StopListener,
+def _run_to_its_end(
+    controller: Callable[[macro.Simulation], None], setup: Setup, pool: Pool, journal: RunJournal
 ) -> Results:
     from hpcms.core import petsc_options
 
+    problem, law, stops = setup.problem, setup.law, setup.stops
     record, failure = journal.record, None
     try:
         stabilising_if_needed(macro.Simulation(problem, law, pool, record, journal), controller)

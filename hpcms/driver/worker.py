@@ -15,19 +15,19 @@ from hpcms.case import Case, Problem
 from hpcms.case.loading import varied
 from hpcms.case.roles import Role, role_of
 from hpcms.case.schema import Micro
-from hpcms.core import timing
-from hpcms.core.exchange import Failure, Outcome, Parameters, Request, ResolvedState
+from hpcms.core import recovery, timing
 from hpcms.driver.predictor import Predictor
 from hpcms.driver.progress import ProgressCounter
 from hpcms.errors import SolverError, StepFailure, Stopped
+from hpcms.exchange import Failure, Marched, Outcome, Parameters, Request, ResolvedState
 from hpcms.growth.law import GrowthLaw
-from hpcms.macro.both_scales import MovingModel, march
-from hpcms.mesh.vessel import OtherMesh
+from hpcms.macro.controllers.both_scales import MovingModel, march
+from hpcms.mesh.vessel import ReplacementMesh
 from hpcms.models.protocol import FastModel
-from hpcms.periodic import NoPeriodicState, Search, find_orbit, norm
+from hpcms.periodic import NoPeriodicState, OrbitSearch, find_orbit, norm
 from hpcms.periodic.goals import scaled_tolerance
 from hpcms.periodic.search import STEP_SHARE
-from hpcms.solvers.sizing import size_up
+from hpcms.solvers.selection import select_solver
 
 # With any looser tolerance, a single cycle from rest would pass.
 ROUGHEST_TOLERANCE = 1.0
@@ -58,11 +58,11 @@ class Worker:
             answers += [Failure(stop)] * (len(requests) - len(answers))
         return answers
 
-    def march(self, start: ResolvedState, until: int, request: Request) -> ResolvedState | Failure:
+    def march(self, start: ResolvedState, until: int, request: Request) -> Marched:
         if self._model is None or start.fast_state is None:
-            (answer,) = self.solve([replace(request, state=start.state, snapshot=None)])
+            (answer,) = self.solve([replace(request, u=start.state, snapshot=None)])
             if isinstance(answer, Failure):
-                return answer
+                return answer, answer.work
         model = self.model_for(request.parameters)
         assert request.tolerance is not None
         steps = len(model.orbit) - 1
@@ -78,10 +78,10 @@ class Worker:
                 begin_cycle=self._counter.begin_cycle,
             )
         except (SolverError, Stopped) as error:
-            return Failure(error)
+            return Failure(error), _spent(model)
         if request.snapshot and end.micro_step % steps == 0:
             model.write_snapshot(request.snapshot)
-        return end
+        return end, _spent(model)
 
     def close(self) -> None:
         if self._model:
@@ -89,14 +89,14 @@ class Worker:
             PETSc.garbage_cleanup(self._model.comm)
         self._model = None
 
-    def model_for(self, parameters: Parameters, mesh: OtherMesh | None = None) -> FastModel:
+    def model_for(self, parameters: Parameters, mesh: ReplacementMesh | None = None) -> FastModel:
         # A request has a tolerance of its own.
         physics = {
             key: value
             for key, value in parameters.items()
             if role_of(Case, key) is Role.PHYSICS and key != "micro.tolerance"
         }
-        own = self._built.other_mesh
+        own = self._built.replacement_mesh
         has_mesh = mesh.equals(own) if mesh else own is None
         has_physics = physics == self._physics or self._is_built_for(physics)
         if self._model is None or not (has_mesh and has_physics):
@@ -104,7 +104,7 @@ class Worker:
         self._physics = physics
         return self._model
 
-    def _build(self, physics: Parameters, mesh: OtherMesh | None) -> FastModel:
+    def _build(self, physics: Parameters, mesh: ReplacementMesh | None) -> FastModel:
         before = self._model and (self._built.vessel, self._model.orbit)
         lumped = self._model.lumped_state() if self._model and mesh else None
         self.close()
@@ -112,10 +112,12 @@ class Worker:
             problem = varied(self._problem, physics)
             if mesh:
                 mesh = replace(mesh, first=mesh.first or problem.vessel)
-                problem = replace(problem, vessel=mesh.vessel, other_mesh=mesh)
+                problem = replace(problem, vessel=mesh.vessel, replacement_mesh=mesh)
             self._built = problem
             model = problem.case.fast_model.load()(problem, self._comm, self._counter.begin_step)
-        depth = size_up(problem, model.comm.size).kept_orbits
+        depth = select_solver(
+            problem.case, problem.vessel, problem.solid, model.comm.size
+        ).kept_orbits
         self._predictor = Predictor(depth, partial(norm, model))
         if lumped is not None:
             model.inherit(lumped)
@@ -132,33 +134,34 @@ class Worker:
 
     def _solve(self, request: Request) -> Outcome | Failure:
         model = self.model_for(request.parameters, request.mesh)
-        model.work.clear()
-        search = Search(model, self._settings(request), self._counter.begin_cycle)
-        self._counter.begin_solve(float(request.state.max()), len(model.orbit) - 1, search)
+        search = OrbitSearch(model, self._settings(request), self._counter.begin_cycle)
+        self._counter.begin_solve(float(request.u.max()), len(model.orbit) - 1, search)
         outcome: Outcome | Failure
         try:
-            model.move_to(request.state, *(() if request.points is None else (request.points,)))
-            outcome = self._settle_from_best_guess(model, search, request.state)
+            model.move_to(request.u, *(() if request.points is None else (request.points,)))
+            outcome = self._settle_from_best_guess(model, search, request.u)
         except SolverError as error:
             if search.work["cycles"]:
                 model.orbit = np.zeros_like(model.orbit)
             cause = model.explain(error)
-            located = type(cause)(f"at u = {request.state.max():.6g}: {cause}")
-            outcome = Failure(located, search.work + model.work)
+            located = type(cause)(f"at u = {request.u.max():.6g}: {cause}")
+            outcome = Failure(located, search.work + _spent(model))
         # Collective, and so not in a `finally`: other errors may have struck this rank alone.
         PETSc.garbage_cleanup(model.comm)
         if isinstance(outcome, Failure):
             return outcome
         rough = request.looseness > 1 or outcome.averaged_cycles > 1
-        self._predictor.remember(request.state, model.orbit, rough=rough)
+        self._predictor.remember(request.u, model.orbit, rough=rough)
         if request.snapshot:
             model.write_snapshot(request.snapshot)
         examine = request.looseness == 1 and (bool(request.snapshot) or not self._is_examined)
         self._is_examined |= examine
-        work = search.work + model.work + Counter(periodic_solves=1)
+        work = search.work + _spent(model) + Counter(periodic_solves=1)
         observables = outcome.observables | {n: model.observe(n) for n in request.observables}
         warnings = model.warnings(examine=examine)
-        return replace(outcome, observables=observables, work=work, warnings=warnings)
+        return replace(
+            outcome, observables=observables, work=work, warnings=warnings, solver=model.choices()
+        )
 
     def _settings(self, request: Request) -> Micro:
         micro = self._problem.case.micro
@@ -172,17 +175,20 @@ class Worker:
         }
         return micro.model_copy(update=tolerances)
 
-    def _settle_from_best_guess(self, model: FastModel, search: Search, u: np.ndarray) -> Outcome:
+    def _settle_from_best_guess(
+        self, model: FastModel, search: OrbitSearch, u: np.ndarray
+    ) -> Outcome:
         if (guess := self._predictor.predict(u)) is not None:
             model.orbit = guess
             with suppress(StepFailure):
                 return self._settle(model, search, u)
             # Another geometry's flow can be a worse start than rest.
+            recovery.START_FROM_REST.note(model.work)
             model.orbit = np.zeros_like(guess)
             search.errors.clear()
         return self._settle(model, search, u)
 
-    def _settle(self, model: FastModel, search: Search, state: np.ndarray) -> Outcome:
+    def _settle(self, model: FastModel, search: OrbitSearch, state: np.ndarray) -> Outcome:
         try:
             find_orbit(search)
         except NoPeriodicState as finding:
@@ -196,7 +202,9 @@ class Worker:
             state, {"shear": model.observe("shear")}, search.errors[-1], search.contraction
         )
 
-    def _average(self, model: FastModel, search: Search, state: np.ndarray, seen: str) -> Outcome:
+    def _average(
+        self, model: FastModel, search: OrbitSearch, state: np.ndarray, seen: str
+    ) -> Outcome:
         cycles = search.settings.averaged_cycles
         if search.converged:
             # This is an unstable orbit. Leave it, or the mean would be the orbit's.
@@ -210,3 +218,10 @@ class Worker:
                 shears.append(model.observe("shear"))
         error = norm(model, search.defect)
         return Outcome(state, {"shear": np.concatenate(shears)}, error, 0.0, cycles, seen)
+
+
+def _spent(model: FastModel) -> Counter[str]:
+    """Since this was last asked."""
+    work = model.work.copy()
+    model.work.clear()
+    return work

@@ -10,7 +10,7 @@ from hpcms.core import petsc_options
 from hpcms.errors import SolverError
 from hpcms.fem.assembly import KeptMatrix
 from hpcms.fem.domain import QUADRATURE_DEGREE, Domain, Trace
-from hpcms.growth.wall import Wall
+from hpcms.growth.motion.wall import Wall
 
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}

@@ -14,7 +14,7 @@ def quadrature(dimension: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(rule.get_points()), np.array(rule.get_weights())
 
 
-class Patch:
+class LocalCells:
     """Cells on the border between ranks belong to the patches of all of them."""
 
     def __init__(self, domain: Domain) -> None:

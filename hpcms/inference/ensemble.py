@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from hpcms.case import load
+from hpcms.batch.family import Member, Values, family_of
+from hpcms.batch.in_job import Members, run_in_job, write_json
+from hpcms.case.loading import read_keys
 from hpcms.case.parameters import check_parameter
 from hpcms.case.sources import Source
 from hpcms.errors import Fault, InputError, SolverError
-from hpcms.growth.reactions import Reaction
+from hpcms.growth.models.reactions import Reaction
 from hpcms.inference import statistics
-from hpcms.inference.family import Member, Values, family_of
 from hpcms.inference.sampling import design
-from hpcms.inference.series import Series, conduct, write_json
 from hpcms.results.files import write_table
 from hpcms.results.record import GRADES
 
@@ -41,7 +41,7 @@ def uncertainty(
     content of uncertainty.json, or the same `HpcmsError`.
     """
     options = {"overwrite": overwrite, "quiet": quiet, "allow_code": allow_code}
-    return conduct(
+    return run_in_job(
         partial(Ensemble, case, overrides), case, comm, reaction, max_walltime, **options
     )
 
@@ -50,36 +50,36 @@ class Ensemble:
     """The `Task` of an uncertainty study."""
 
     def __init__(self, source: Source, overrides: Sequence[str]) -> None:
-        problem = load(source, overrides)
-        case, keys = problem.case, problem.case.uncertainty
+        case = read_keys(source, overrides)
+        keys = case.uncertainty
         if not (keys and (keys.parameters or keys.fit)):
             raise InputError(
                 "the case needs `uncertainty: {parameters: {inflow.mean_flow: {normal: [6.5, 1]}}}`"
                 ", or `uncertainty: {fit: fit.json}`"
             )
         self._design, directory = design(keys), case.output.directory / "uncertainty"
-        try:
-            for key in self._design.keys:
-                check_parameter(case, key, ())
-        except Fault as fault:
-            raise InputError(f"uncertainty.fit: {fault}") from None
         self.members_directory = directory / "members"
         self.outputs = [directory / name for name in FILES]
-        runs = (self._design.keys, [case.macro.end], self.members_directory / "tables")
-        self.family = family_of(source, overrides, problem, *runs)
+        tables, varied = self.members_directory / "tables", self._design.keys
+        self.family = family_of(source, overrides, case, varied, [case.macro.end], tables)
+        try:
+            for key in varied:
+                check_parameter(self.family.problem.case, key, ())
+        except Fault as fault:
+            raise InputError(f"uncertainty.fit: {fault}") from None
         self._values = self._design.values.reshape(-1, len(self._design.keys))
         self.width, self._seed = len(self._values), keys.seed
 
-    def carry_out(self, series: Series) -> dict[str, Any]:
+    def carry_out(self, runs: Members) -> dict[str, Any]:
         points: list[Values] = [tuple(row) for row in self._values.tolist()]
-        series.console.say(f"{len(points)} members")
+        runs.console.say(f"{len(points)} members")
         if self.family.shares_flows:
             # Those that grow furthest fill the table, so the others need not each extend it.
             ranks = self._values.argsort(axis=0).argsort(axis=0)
             scores = np.column_stack([ranks.sum(axis=1), ranks])
             for index in (*scores.argmax(axis=0), *scores.argmin(axis=0)):
-                series.together(points[index], f"member {index + 1}/{len(points)}")
-        members = series.side_by_side(points, "member {number}/{count}")
+                runs.together(points[index], f"member {index + 1}/{len(points)}")
+        members = runs.side_by_side(points, "member {place}")
         per_sample = self._design.values.shape[1]
         independent = [*members[::per_sample], *members[per_sample - 1 :: per_sample]]
         drawn = [member for member in independent if not member.has_failed]
@@ -90,10 +90,10 @@ class Ensemble:
             "statuses": dict(Counter(member.status for member in members)),
             "members_in_bands": len(drawn),
             **(self._statistics(members, drawn) if len(drawn) > 1 else {}),
-            **series.account(),
+            **runs.account(),
         }
         result["remarks"] = _remarks(result)
-        self._publish(result, members, series)
+        self._publish(result, members, runs)
         if "bands" not in result:
             raise SolverError(f"nearly all members failed, as: {result['failures'][0]['message']}")
         return result
@@ -113,7 +113,7 @@ class Ensemble:
         indices = {n: problem and statistics.sobol_indices(problem, finals[n]) for n in names}
         return found | {"sobol": {name: each for name, each in indices.items() if each}}
 
-    def _publish(self, result: dict[str, Any], members: list[Member], series: Series) -> None:
+    def _publish(self, result: dict[str, Any], members: list[Member], runs: Members) -> None:
         summary, bands, listing, page = self.outputs
         write_json(summary, result)
         rows: dict[str, Any] = dict(zip(self.family.keys, self._values.T, strict=True))
@@ -121,7 +121,7 @@ class Ensemble:
         rows |= {name: [getattr(m, name) for m in members] for name in ("status", "message")}
         write_table(listing, rows)
         for text in (*result["warnings"][len(self.family.problem.warnings) :], *result["remarks"]):
-            series.console.warn(text)
+            runs.console.warn(text)
         if "bands" not in result:
             return
         columns = {"time": result["time"], "ended": result["ended"]}
@@ -129,7 +129,7 @@ class Ensemble:
             columns |= {f"{name}_{share}": row for share, row in band["percentiles"].items()}
             columns |= {f"{name}_{share}_error": row for share, row in band["errors"].items()}
             low, middle, high = (band["percentiles"][share][-1] for share in ("5", "50", "95"))
-            series.console.say(
+            runs.console.say(
                 f"final {name}: median {middle:.4g} +- {band['errors']['50'][-1]:.1g}, "
                 f"90% of members within {low:.4g} to {high:.4g}"
             )
@@ -138,7 +138,7 @@ class Ensemble:
             from hpcms.report.ensemble_page import write_ensemble_page
 
             write_ensemble_page(page, self.family.problem, result)
-        series.console.say(f"results in {summary.parent}")
+        runs.console.say(f"results in {summary.parent}")
 
 
 def _finals(members: list[Member], name: str) -> np.ndarray:

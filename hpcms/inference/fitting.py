@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from hpcms.case import load
+from hpcms.batch.family import Member, family_of
+from hpcms.batch.in_job import Members, run_in_job, write_json
+from hpcms.case.defaults import tables_folder
 from hpcms.case.description import to_yaml
+from hpcms.case.loading import read_keys
 from hpcms.case.sources import Source
 from hpcms.core.registry import TABLE_NODES
 from hpcms.driver.laws import module_folder
 from hpcms.errors import InputError, SolverError
-from hpcms.growth.reactions import Reaction
-from hpcms.inference.family import Member, family_of
+from hpcms.growth.models.reactions import Reaction
 from hpcms.inference.intervals import CONFIDENCE, Judgement, judge
-from hpcms.inference.least_squares import Search
-from hpcms.inference.observations import Table, read_observations
+from hpcms.inference.least_squares import LeastSquares
+from hpcms.inference.observations import ObservedTable, read_observations
 from hpcms.inference.scans import Scans
-from hpcms.inference.series import Series, conduct, write_json
 from hpcms.inference.unknowns import Unknown
 from hpcms.results.files import write_atomically
 
@@ -47,40 +48,43 @@ def fit(
     content of fit.json, or the same `HpcmsError`.
     """
     options = {"overwrite": overwrite, "quiet": quiet, "allow_code": allow_code}
-    return conduct(partial(Fitting, case, overrides), case, comm, reaction, max_walltime, **options)
+    return run_in_job(
+        partial(Fitting, case, overrides), case, comm, reaction, max_walltime, **options
+    )
 
 
 class Fitting:
     """The `Task` of a fit."""
 
     def __init__(self, source: Source, overrides: Sequence[str]) -> None:
-        problem = load(source, overrides)
-        self._case = case = problem.case
-        self._law_folder = module_folder(problem, source)
+        self._case = case = read_keys(source, overrides)
+        self._law_folder = module_folder(case, source)
         if not (case.fit and case.fit.parameters and case.fit.observations):
             raise InputError(
                 "the case needs `fit: {parameters: [growth.epsilon], observations: seen.csv}`"
             )
         keys, seen, directory = case.fit.parameters, case.fit.observations, case.output.directory
-        self._unknowns = [Unknown.of(case, key) for key in keys]
-        self._seen: Table | Scans
+        self._seen: ObservedTable | Scans
         if isinstance(seen, Path):
             from_start = "growth.initial" in keys
             self._seen = read_observations(seen, case.output.units, from_start=from_start)
-            if problem.vessel is None and set(self._seen.names) != {"u"}:
+            if not case.fast_model.vessel and set(self._seen.names) != {"u"}:
                 raise InputError(f"{seen}: `model: {case.model}` has no lumen, but only `u`")
+            stops = self._seen.times.tolist()
         else:
-            self._seen = Scans(seen, problem)
-        stops = self._seen.times.tolist()
+            stops = [scan.time or 0.0 for scan in seen]
         self.members_directory = directory / "fit.members"
         self.outputs = [directory / name for name in ("fit.json", "fitted.yaml", "fit.html")]
         tables = self.members_directory / "tables"
-        family = family_of(source, overrides, problem, keys, stops if max(stops) else [1.0], tables)
+        family = family_of(source, overrides, case, keys, stops if max(stops) else [1.0], tables)
+        self._unknowns = [Unknown.of(family.problem.case, key) for key in keys]
+        if not isinstance(seen, Path):
+            self._seen = Scans(seen, family.problem)
         self.family = replace(family, scan_times=() if isinstance(seen, Path) else tuple(stops))
         self.width = TABLE_NODES if family.shares_flows else 2 * len(keys)
 
-    def carry_out(self, series: Series) -> dict[str, Any]:
-        search = Search(series, self._unknowns, self._seen.residuals)
+    def carry_out(self, runs: Members) -> dict[str, Any]:
+        search = LeastSquares(runs, self._unknowns, self._seen.residuals)
         search.run()
         (best,), x = search.members([search.best]), search.best
         residuals, jacobian = self._seen.residuals(best), search.jacobian(x, central=True)
@@ -106,14 +110,14 @@ class Fitting:
             },
             "remarks": judgement.remarks,
             "residuals": self._seen.describe(best),
-            **series.account(),
+            **runs.account(),
         }
-        self._publish(result, best, series)
+        self._publish(result, best, runs)
         if failure:
             raise SolverError(f"the fit has failed: {failure}")
         return result
 
-    def _failure(self, search: Search, best: Member, judgement: Judgement) -> str:
+    def _failure(self, search: LeastSquares, best: Member, judgement: Judgement) -> str:
         """Also notes the bounds that hold the search back."""
         if best.status != "finished":
             return (
@@ -134,23 +138,23 @@ class Fitting:
             )
         return ""
 
-    def _publish(self, result: dict[str, Any], best: Member, series: Series) -> None:
+    def _publish(self, result: dict[str, Any], best: Member, runs: Members) -> None:
         summary, fitted, page = self.outputs
         write_json(summary, result)
         for text in (*result["warnings"][len(self.family.problem.warnings) :], *result["remarks"]):
-            series.console.warn(text)
+            runs.console.warn(text)
         if result["status"] == "fitted":
             write_atomically(fitted, self._fitted_case(result["parameters"]))
             for key, entry in result["parameters"].items():
                 ends = entry["interval"]
                 spread = f"{CONFIDENCE:.0%} within {ends[0]:.4g} to {ends[1]:.4g}" if ends else ""
-                series.console.say(f"{key} = {entry['value']:.6g}, {spread or 'with no interval'}")
+                runs.console.say(f"{key} = {entry['value']:.6g}, {spread or 'with no interval'}")
         if self._case.output.report:
             from hpcms.report.fit_page import write_fit_page
 
             growths = self._seen.growths(best) if isinstance(self._seen, Scans) else []
             write_fit_page(page, self.family.problem, result, best.history, growths)
-        series.console.say(f"{result['runs']} runs; results in {summary}")
+        runs.console.say(f"{result['runs']} runs; results in {summary}")
 
     def _fitted_case(self, parameters: dict[str, Any]) -> str:
         """It needs nothing else to run, or to start an ensemble if the fit has its intervals."""
@@ -162,7 +166,7 @@ class Fitting:
         if ":" in (self._case.growth.reaction or ""):
             values["growth"]["reaction_path"] = self._law_folder
         values["output"]["directory"] = self._case.output.directory / "fitted"
-        values.setdefault("macro", {})["tables"] = self._case.macro.tables
+        values.setdefault("macro", {})["tables"] = tables_folder(self._case)
         if self.family.problem.case.controller.tabulates:
             values["macro"]["controller"] = self.family.problem.case.macro.controller
         if all(entry["interval"] for entry in parameters.values()):

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import least_squares
 
+from hpcms.batch.family import Member, Values
+from hpcms.batch.in_job import Members
 from hpcms.errors import SolverError
-from hpcms.inference.family import Member, Values
-from hpcms.inference.series import Series
 from hpcms.inference.unknowns import Unknown
 
 MOST_TRIALS = 40
@@ -22,15 +22,15 @@ class _Settled(Exception):
     """The next trial would be too near to the best to be worth a run."""
 
 
-class Search:
+class LeastSquares:
     """Keeps the best point that it has seen."""
 
     def __init__(
-        self, series: Series, unknowns: Sequence[Unknown], residuals: Callable[[Member], np.ndarray]
+        self, runs: Members, unknowns: Sequence[Unknown], residuals: Callable[[Member], np.ndarray]
     ) -> None:
-        self._series, self._unknowns, self._residuals = series, unknowns, residuals
-        self._shared = series.family.shares_flows
-        is_rough = not (self._shared or series.family.problem.case.micro.tolerance)
+        self._runs, self._unknowns, self._residuals = runs, unknowns, residuals
+        self._shared = runs.family.shares_flows
+        is_rough = not (self._shared or runs.family.problem.case.micro.tolerance)
         self.difference = ROUGH_DIFFERENCE if is_rough else DIFFERENCE
         self.low, self.high = np.transpose([unknown.bounds for unknown in unknowns])
         self.best, self._least, self._size = np.zeros(len(unknowns)), np.inf, 0
@@ -41,8 +41,8 @@ class Search:
     def members(self, points: Sequence[np.ndarray]) -> list[Member]:
         values = [self.values(x) for x in points]
         if self._shared:
-            return [self._series.together(each, "trial") for each in values]
-        return self._series.side_by_side(values, "trial")
+            return [self._runs.together(each, "trial") for each in values]
+        return self._runs.side_by_side(values, "trial")
 
     def run(self) -> None:
         with suppress(_Settled):
@@ -82,7 +82,7 @@ class Search:
             raise _Settled
         # Groups that would stand idle begin on the Jacobian, which is needed if the trial is good.
         member, *_ = self.members(
-            [x, *self._neighbours(x)][: 1 if self._shared else self._series.groups]
+            [x, *self._neighbours(x)][: 1 if self._shared else self._runs.groups]
         )
         if member.has_failed:
             if not self._size:
@@ -94,6 +94,6 @@ class Search:
         self._size = len(residuals)
         if (misfit := float(np.linalg.norm(residuals))) < self._least:
             self.best, self._least = x.copy(), misfit
-            where = self._series.family.describe(self.values(x))
-            self._series.console.say(f"misfit {misfit:.4g} at {where}")
+            where = self._runs.family.describe(self.values(x))
+            self._runs.console.say(f"misfit {misfit:.4g} at {where}")
         return residuals

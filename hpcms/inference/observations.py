@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hpcms.batch.family import MEASURES, Member, extended
 from hpcms.case.schema import Units
 from hpcms.case.validation import did_you_mean
 from hpcms.core.text import excerpt, read_text
 from hpcms.errors import InputError
-from hpcms.inference.family import MEASURES, Member, extended
 from hpcms.waveforms.rows import (
     MAX_BYTES,
     BadRow,
@@ -32,7 +32,7 @@ _DEVIATION = re.compile(r"(?:(.*)_)?(?:sd|std|stdev|sigma|(?:standard_)?deviatio
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ObservedTable:
     """An entry for each number that was observed."""
 
     times: np.ndarray
@@ -68,7 +68,7 @@ class Table:
         return np.array([curves[name][row] for row, name in enumerate(self.names)])
 
 
-def read_observations(path: Path, units: Units, *, from_start: bool) -> Table:
+def read_observations(path: Path, units: Units, *, from_start: bool) -> ObservedTable:
     """A row at time 0 says nothing of the growth, and counts only `from_start`."""
     text = read_text(path, MAX_BYTES)
     text = re.sub(
@@ -86,7 +86,7 @@ def read_observations(path: Path, units: Units, *, from_start: bool) -> Table:
     if len({deviation is None for deviation in deviations}) > 1:
         raise InputError(f"{path}: give a standard deviation for every observation, or for none")
     given = None if deviations[0] is None else np.array(deviations)
-    return Table(np.array(times), list(names), np.array(values), given)
+    return ObservedTable(np.array(times), list(names), np.array(values), given)
 
 
 def _entries(rows: list[Row], own: Units) -> list[tuple[float, str, float, float | None]]:

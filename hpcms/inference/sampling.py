@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from hpcms.case.schema_inference import Spread, Uncertainty
+from hpcms.case.schema.inference import Spread, Uncertainty
 from hpcms.core.text import read_text
 from hpcms.errors import InputError
 from hpcms.inference import fitting

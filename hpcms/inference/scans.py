@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hpcms.batch.family import Member
 from hpcms.case import Problem
 from hpcms.case.geometry import reading
-from hpcms.case.schema_inference import Scan
+from hpcms.case.schema.inference import Scan
 from hpcms.errors import InputError
-from hpcms.growth.wall import Wall
-from hpcms.inference.family import Member
+from hpcms.growth.motion.wall import Wall
 from hpcms.mesh.locating import OnFacets
 from hpcms.mesh.measures import inlet_diameter
 from hpcms.mesh.mesh import MeshError

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcms.inference.family import Member
+from hpcms.batch.family import Member
 from hpcms.results.record import time_to
 
 PERCENTILES = (5, 25, 50, 75, 95)

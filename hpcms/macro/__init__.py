@@ -1,9 +1,9 @@
 """Controllers of the slow scale. They run on rank 0 alone, and know the fast one as `Groups`."""
 
-from hpcms.macro.accuracy import to_accuracy, warn_of_idle_accuracy
+from hpcms.macro.error_control.accuracy import to_accuracy, warn_of_idle_accuracy
+from hpcms.macro.error_control.validity import check_scale_separation
 from hpcms.macro.meshes import solve_last_row
 from hpcms.macro.simulation import Simulation
-from hpcms.macro.validity import check_scale_separation
 
 __all__ = ["Simulation", "control", "single_solve"]
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcms.growth.law import GrowthLaw
+from hpcms.macro.error_control.step_control import LARGEST_GROWTH
 from hpcms.macro.integrator import Integrator
-from hpcms.macro.step_control import LARGEST_GROWTH
 from hpcms.results.record import Step
 
 SAFETY = 0.85

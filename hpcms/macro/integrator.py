@@ -10,12 +10,17 @@ from scipy.sparse.linalg import spsolve
 
 from hpcms.errors import ClosedLumen
 from hpcms.growth.law import GrowthLaw
+from hpcms.growth.motion.wall_motion import Points
 from hpcms.results.record import Step
 
 
 def uniform_times(end: float, step: float) -> np.ndarray:
     """Multiples of the step, and the end. Round-off does not make one more, tiny step."""
     return np.append(step * np.arange(max(1, math.ceil(end / step - 1e-9))), end)
+
+
+def row_of(law: GrowthLaw, time: float, state: np.ndarray, points: Points = None) -> Step:
+    return Step(time, state, points=points, loss=None if law.is_plain else law.u(state))
 
 
 class Integrator:
@@ -26,7 +31,7 @@ class Integrator:
         self.times = times
 
     def is_final(self, step: Step) -> bool:
-        return step.time * (1 + 1e-12) >= self.times[-1] or self._law.is_at_limit(step.state)
+        return step.time * (1 + 1e-12) >= self.times[-1] or self._law.is_at_limit(step.u)
 
     def time_after(self, time: float) -> float:
         return float(self.times[np.searchsorted(self.times, time * (1 + 1e-12), side="right")])
@@ -53,29 +58,33 @@ class Integrator:
         return rows
 
     def _step_to(self, steps: Sequence[Step], time: float) -> Step:
-        now, limit = steps[-1].time, self._law.limit
+        now, law = steps[-1].time, self._law
+
+        def excess(length: float) -> float:
+            return law.u(self._state_after(steps, length)).max() - law.limit
+
         state = self._state_after(steps, time - now)
-        if is_early := state.max() > limit:
+        if is_early := law.u(state).max() > law.limit:
             from scipy.optimize import brentq  # Slow to import, and seldom needed.
 
-            length = brentq(lambda k: self._state_after(steps, k).max() - limit, 0, time - now)
+            length = brentq(excess, 0, time - now)
             time, state = now + length, self._state_after(steps, length)
-        step = self._with_markers(steps[-1], Step(time, state))
-        if is_early or step.state.max() > limit:
-            step.state = step.state * (limit / step.state.max())
+        step = self._moved(steps[-1], time, state)
+        if is_early or step.u.max() > law.limit:
+            at_limit = step.u * (law.limit / step.u.max())
+            step = replace(step, state=at_limit) if law.is_plain else replace(step, loss=at_limit)
         return step
 
-    def _with_markers(self, last: Step, step: Step) -> Step:
-        lining = self._law.lining
-        if not (lining and lining.front):
-            return step
-        start = lining.markers(last.state, last.points)
+    def _moved(self, last: Step, time: float, state: np.ndarray) -> Step:
+        law, points = self._law, None
         try:
-            points, state = lining.grown(start, last.state, step.state - last.state)
+            if law.motion:
+                growth, states = law.u(state) - last.u, (last.state, state)
+                points, state = law.motion.grown(last.u, last.points, growth, states)
         except ClosedLumen as closed:
-            when = last.time + closed.share * (step.time - last.time)
+            when = last.time + closed.share * (time - last.time)
             raise ClosedLumen(f"{closed} at about t = {when:.3g}") from None
-        return Step(step.time, state, points=points)
+        return row_of(law, time, state, points)
 
     def _next_time(self, steps: Sequence[Step]) -> float:
         return self.time_after(steps[-1].time)

@@ -1,19 +1,21 @@
 """New meshes for a wall that has outgrown its cells, and how a run ends if none will do."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from hpcms.core import timing
-from hpcms.core.exchange import Outcome
+from hpcms.case.digests import GENERATED_MESH
+from hpcms.core import recovery, timing
 from hpcms.errors import ClosedLumen, InputError, InvertedMesh
+from hpcms.exchange import Outcome
 from hpcms.growth.remeshing import remeshed
 from hpcms.macro.simulation import Simulation
 from hpcms.mesh.measures import count_unknowns
 from hpcms.mesh.surface import Surface
-from hpcms.mesh.vessel import OtherMesh
+from hpcms.mesh.vessel import ReplacementMesh, Vessel
 from hpcms.results.record import NewWall
 
 T = TypeVar("T")
@@ -38,6 +40,7 @@ def on_a_fit_mesh(simulation: Simulation, solve: Callable[[], T]) -> T:
     except InvertedMesh:
         if not remesh(simulation):
             raise
+    simulation.note_event(recovery.NEW_MESH)
     return solve()
 
 
@@ -50,22 +53,32 @@ def is_mesh_due(simulation: Simulation, row: int) -> bool:
 
 def remesh(simulation: Simulation) -> bool:
     """At the history's last row. False if the case allows none, or the mesh was made there."""
-    lining, step, record = simulation.law.lining, simulation.steps[-1], simulation.record
-    if not (lining and lining.front):
+    motion, step, record = simulation.law.motion, simulation.steps[-1], simulation.record
+    if not (motion and motion.has_markers):
         return False
-    points = lining.markers(step.state, step.points)
+    points = motion.vertices(step.u, step.points)
     if record.mesh and np.array_equal(points, np.asarray(record.mesh.points)):
         return False
-    with timing.MESHING:
-        vessel = remeshed(simulation.problem, lining, points)
+    vessel = mesh_within(simulation, points)
     wall = Surface(vessel, np.vstack(list(vessel.walls.values())))
-    record.mesh = OtherMesh(vessel, points)
+    record.mesh = ReplacementMesh(vessel, points)
     step.new_wall = NewWall(wall.reference[: wall.vertex_count], wall.facets)
     simulation.journal.say(
         f"a new mesh at t = {step.time:.8g}: {count_unknowns(vessel):,} unknowns"
     )
     simulation.journal.commit()
     return True
+
+
+def mesh_within(simulation: Simulation, points: np.ndarray) -> Vessel:
+    """Within the wall whose markers stand there."""
+    problem, motion, work = simulation.problem, simulation.law.motion, Counter[str]()
+    assert motion is not None
+    geometry, is_generated = problem.case.geometry, GENERATED_MESH in problem.digests
+    with timing.MESHING:
+        vessel = remeshed(motion, points, geometry, is_generated=is_generated, work=work)
+    simulation.note_recoveries(work)
+    return vessel
 
 
 def ending_at_the_walls_limits(simulation: Simulation, march: Callable[[], None]) -> None:

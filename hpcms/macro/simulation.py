@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -10,14 +11,19 @@ import numpy as np
 
 from hpcms.case import Problem
 from hpcms.case.loading import varied
-from hpcms.core.exchange import Failure, Groups, Outcome, Parameters, Request
+from hpcms.core import recovery
+from hpcms.exchange import Failure, Groups, Outcome, Parameters, Request
 from hpcms.growth.law import GrowthLaw
 from hpcms.macro.adaptive import AdaptiveIntegrator
-from hpcms.macro.integrator import Integrator, uniform_times
-from hpcms.mesh.vessel import OtherMesh, Vessel
+from hpcms.macro.integrator import Integrator, row_of, uniform_times
+from hpcms.mesh.vessel import ReplacementMesh, Vessel
+from hpcms.results.entries import Event
 from hpcms.results.record import Record, Snapshot, Step
 
 T = TypeVar("T")
+
+# Beyond this many, a recovery is counted in the last event of its kind.
+MOST_EVENTS = 1000
 
 
 class Journal(Protocol):
@@ -70,9 +76,11 @@ class Simulation:
         directory = self.journal.snapshot(snapshot) if snapshot else None
         tolerance, mesh = self.problem.case.micro.tolerance, self.record.mesh
         if self.first_mesh:
-            mesh = replace(mesh or OtherMesh(self.first_mesh), first=self.first_mesh)
-        u, points = (state.state, state.points) if isinstance(state, Step) else (state, None)
-        wanted = ("measures",) if isinstance(state, Step) and self.problem.vessel else ()
+            mesh = replace(mesh or ReplacementMesh(self.first_mesh), first=self.first_mesh)
+        u, points = (state.u, state.points) if isinstance(state, Step) else (state, None)
+        wanted = tuple(name for name in self.law.model.observables if name != "shear")
+        if isinstance(state, Step) and self.problem.vessel:
+            wanted += ("measures",)
         return Request(u, tolerance, self._parameters, wanted, looseness, directory, points, mesh)
 
     def vary(self, parameters: Parameters) -> None:
@@ -92,6 +100,8 @@ class Simulation:
 
     def solve(self, batches: Sequence[Sequence[Request]]) -> list[list[Outcome | Failure]]:
         answers = self.groups.solve(batches)
+        for request, answer in zip(chain(*batches), chain(*answers), strict=True):
+            self.note_recoveries(answer.work, request.u)
         by_group = [sum((answer.work for answer in batch), Counter[str]()) for batch in answers]
         for work in by_group:
             self.record.work.update(work)
@@ -108,7 +118,7 @@ class Simulation:
     def solve_one(self, request: Request) -> Outcome:
         return succeeded(self.solve_all([request])[0])
 
-    def scout(self, state: np.ndarray | Step, looseness: float) -> Outcome:
+    def rough_solve(self, state: np.ndarray | Step, looseness: float) -> Outcome:
         """The first cycles of the solve at this state, which is counted once it is finished.
 
         All groups run them, having nothing better to do than warm up.
@@ -119,25 +129,49 @@ class Simulation:
 
     def accept(self, step: Step, outcome: Outcome, snapshot: str | None) -> None:
         """Complete a row of the history with its periodic solution."""
+        observed = outcome.observables
         if step.rate is None:
-            step.rate = self.law.rate(step.state, outcome.shear)
-        step.rate_error = self.law.rate_error(step.state, outcome.shear, outcome.averaged_cycles)
+            step.rate = self.law.rate(step.state, observed)
+        step.rate_error = self.law.rate_error(step.state, observed, outcome.averaged_cycles)
         step.cycles, step.tangent_cycles = outcome.work["cycles"], outcome.work["tangent_cycles"]
         step.periodicity_error, step.contraction = outcome.periodicity_error, outcome.contraction
-        if self.law.lining:
-            step.measures = self.law.lining.measures(step.state, step.points)
-            step.measures |= outcome.observables.get("measures", {})
+        if self.law.motion:
+            step.measures = self.law.motion.measures(step.u, step.points)
+            step.measures |= observed.get("measures", {})
         self.note_remark(outcome)
         if snapshot:
             self.add_snapshot(step, snapshot)
 
+    def note_recoveries(self, work: Counter[str], u: np.ndarray | None = None) -> None:
+        for each, count in recovery.taken_from(work):
+            self.note_event(each, count, u)
+
+    def note_event(
+        self, kind: recovery.Recovery, count: int = 1, u: np.ndarray | None = None, detail: str = ""
+    ) -> None:
+        """By default at the history's last row."""
+        events, last = self.record.events, self.steps[-1]
+        if len(events) >= MOST_EVENTS and (same := [e for e in events if e["name"] == kind.name]):
+            same[-1]["count"] += count
+            return
+        event = Event(
+            name=kind.name,
+            action=kind.action + detail,
+            changes_equations=kind.changes_equations,
+            time=float(last.time),
+            u=float((last.u if u is None else u).max()),
+            count=count,
+        )
+        events.append(event)
+
     def note_remark(self, outcome: Outcome) -> None:
+        self.record.facts.setdefault("solver", {}).update(outcome.solver)
         for subject, text in outcome.warnings.items():
             if subject not in (told := self.record.plan.setdefault("warned_of", [])):
                 told.append(subject)
-                self.journal.warn(f"at u = {outcome.state.max():.4g}, {text}")
+                self.journal.warn(f"at u = {outcome.u.max():.4g}, {text}")
         if outcome.remark and "aperiodic_from_u" not in self.record.facts:
-            self.record.facts["aperiodic_from_u"] = u = float(outcome.state.max())
+            self.record.facts["aperiodic_from_u"] = u = float(outcome.u.max())
             self.journal.warn(
                 f"at u = {u:.4g}, {outcome.remark}. Wherever there is no periodic state, the rate "
                 f"is a mean over {outcome.averaged_cycles} cycles, with the history's rate_error"
@@ -145,7 +179,7 @@ class Simulation:
 
     def add_snapshot(self, step: Step, name: str) -> None:
         others = [snapshot for snapshot in self.record.snapshots if snapshot.name != name]
-        self.record.snapshots = [*others, Snapshot(step.time, float(step.state.max()), name)]
+        self.record.snapshots = [*others, Snapshot(step.time, float(step.u.max()), name)]
 
     def rewind(self, rows: int) -> None:
         """Keep only the first rows of the history."""
@@ -154,7 +188,7 @@ class Simulation:
         self.record.snapshots = [each for each in self.record.snapshots if each.time <= until]
 
     def restart(self) -> None:
-        self.record.steps, self.record.snapshots = [Step(0.0, self.law.initial)], []
+        self.record.steps, self.record.snapshots = [row_of(self.law, 0.0, self.law.initial)], []
         self.record.status, self.record.message = "running", ""
         self.record.mesh = None
 
@@ -163,9 +197,11 @@ class Simulation:
         if self.integrator.is_stray(self.steps):
             self.rewind(len(self.steps) - 1)
 
-    def aside(self, parameters: Parameters, record: Record, journal: Journal) -> "Simulation":
+    def side_calculation(
+        self, parameters: Parameters, record: Record, journal: Journal
+    ) -> "Simulation":
         """A side calculation on the same groups, whose work counts towards this one's."""
-        record = replace(record, work=self.record.work)
+        record = replace(record, work=self.record.work, events=self.record.events)
         other = Simulation(varied(self.problem, parameters), self.law, self.groups, record, journal)
         other._parameters, other.first_mesh = {**self._parameters, **parameters}, self.first_mesh
         return other

@@ -20,17 +20,17 @@ MOST_SOLVES = 10
 
 def tune_outlets(simulation: Simulation) -> None:
     """At the initial state. The outlets then stay as they are while the wall grows."""
-    facts = simulation.record.facts
+    facts, u = simulation.record.facts, simulation.law.u(simulation.law.initial)
     if simulation.problem.case.windkessels:
         if "windkessels" not in facts:
-            if simulation.law.initial.any():
+            if u.any():
                 remesh(simulation)
-            facts["windkessels"] = _tune(simulation)
+            facts["windkessels"] = _tune(simulation, u)
             simulation.journal.commit()
         simulation.vary({"outlets": facts["windkessels"]["outlets"]})
 
 
-def _tune(simulation: Simulation) -> TunedOutlets:
+def _tune(simulation: Simulation, u: np.ndarray) -> TunedOutlets:
     problem = simulation.problem
     case, vessel, period = problem.case, problem.vessel, problem.waveform.period
     assert vessel is not None and case.windkessels is not None
@@ -48,8 +48,10 @@ def _tune(simulation: Simulation) -> TunedOutlets:
         except Fault:
             break
         outlets = {name: outlet.model_dump() for name, outlet in lumped.items()}
-        trial = simulation.aside({"outlets": outlets}, simulation.record, simulation.journal)
-        request = replace(trial.request(simulation.law.initial), observables=("signals",))
+        trial = simulation.side_calculation(
+            {"outlets": outlets}, simulation.record, simulation.journal
+        )
+        request = replace(trial.request(u), observables=("signals",))
         signals = trial.solve_one(request).observables["signals"]
 
         inlet = next(values for name, values in signals.items() if name.startswith("pressure_"))

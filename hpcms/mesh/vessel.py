@@ -49,7 +49,7 @@ class Vessel:
 
 
 @dataclass(frozen=True, eq=False)
-class OtherMesh:
+class ReplacementMesh:
     """One that stands in for the case's own."""
 
     vessel: Vessel
@@ -58,5 +58,5 @@ class OtherMesh:
     first: Vessel | None = None
     """The mesh on whose wall the growth lives, if not the case's."""
 
-    def equals(self, other: "OtherMesh | None") -> bool:
+    def equals(self, other: "ReplacementMesh | None") -> bool:
         return other is not None and np.array_equal(self.vessel.vertices, other.vessel.vertices)

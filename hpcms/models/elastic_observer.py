@@ -1,38 +1,48 @@
 """What a flow within an elastic wall tells besides: its stress, and how far it distends."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
 
-from hpcms.models.observer import Observer
+from hpcms.models.observer import Observer, SolvedFlow
 from hpcms.models.sampling import OrbitSample
-from hpcms.results.fields import Piece
+from hpcms.physics.elastic.equations import ElasticEquations
+from hpcms.physics.elastic.solid import Stresses
+from hpcms.results.fields import RankFields
 from hpcms.results.indices import wall_indices
-
-if TYPE_CHECKING:
-    from hpcms.models.elastic_wall import ElasticWallModel
 
 # A clamped end has a singular stress. It counts only where the growth's fade has risen this far.
 AWAY_FROM_ENDS = 0.9
 
 
+class SolvedElasticFlow(SolvedFlow, Protocol):
+    """What this observer needs besides."""
+
+    @property
+    def equations(self) -> ElasticEquations: ...
+
+    def volume(self) -> float: ...
+
+    def within_steps(self) -> Iterator[int]: ...
+
+    def wall_stresses(self) -> list[Stresses]: ...
+
+
 class ElasticObserver(Observer):
     """Forces and flows are taken step by step, each where the mesh then stands."""
 
-    _model: "ElasticWallModel"
+    _model: SolvedElasticFlow
 
     def _measures(self) -> dict[str, float]:
         model, vessel = self._model, self._model.domain.vessel
         solid = model.equations.solid
         fade = solid.mesh.feet @ model.binding.wall.fade
         counts = fade[solid.rows] >= AWAY_FROM_ENDS * fade.max()
-        peaks = []
-        for step in range(1, len(model.orbit)):
-            self._place_wall(step)
-            peaks.append(self._case.fluid.density * solid.peak_von_mises(counts))
-        peak = model.comm.allreduce(max(peaks), MPI.MAX)
+        own = max(solid.peak_von_mises(each, counts) for each in model.wall_stresses())
+        peak = self._case.fluid.density * model.comm.allreduce(own, MPI.MAX)
         volumes = [model.volume() for _ in model.within_steps()]
         swing = (max(volumes) / min(volumes)) ** (1 if vessel.is_plane else 1 / 2)
         # Sliding outlets are wider than at rest.
@@ -56,7 +66,7 @@ class ElasticObserver(Observer):
         stress = model.equations.solid.trace.gather(self._peak_stress())[: len(growth)]
         indices = at_rest.indices | (wall_indices(shear) if shear.size else {})
 
-        def piece_at(step: int) -> Piece:
+        def piece_at(step: int) -> RankFields:
             displacement = model.equations.mesh_displacement(model.orbit[step])
             model.equations.mesh.move(displacement)
             piece = self._sampler.piece(model.orbit, step, displacement=displacement)
@@ -72,7 +82,7 @@ class ElasticObserver(Observer):
             signals=signals | {"time": at_rest.signals["time"], "volume": np.array(volumes)},
         )
 
-    def _solid_piece(self, step: int) -> Piece:
+    def _solid_piece(self, step: int) -> RankFields:
         equations, state = self._model.equations, self._model.orbit[step]
         domain, displacement = equations.solid.domain, equations.displacement(state)
         values = {
@@ -82,20 +92,11 @@ class ElasticObserver(Observer):
         }
         values = {name: domain.with_halo(nodal) for name, nodal in values.items()}
         points = domain.with_halo(domain.nodes + displacement)
-        return Piece.of(domain.vessel.cell_type, points, domain.cells(), values)
+        return RankFields.of(domain.vessel.cell_type, points, domain.cells(), values)
 
     def _peak_stress(self) -> np.ndarray:
         return np.max([self._stress(step) for step in range(1, len(self._model.orbit))], axis=0)
 
     def _stress(self, step: int) -> np.ndarray:
-        self._place_wall(step)
-        return self._case.fluid.density * self._model.equations.solid.von_mises()
-
-    def _place_wall(self, step: int) -> None:
-        model, orbit = self._model, self._model.orbit
-        state, following = orbit[step].copy(), orbit[step % (len(orbit) - 1) + 1]
-        # A step's pressure belongs to its midpoint.
-        model.equations.wall_pressure(state)[:] += (
-            model.equations.wall_pressure(following - state) / 2
-        )
-        model.place_wall(state)
+        solid, stresses = self._model.equations.solid, self._model.wall_stresses()[step - 1]
+        return self._case.fluid.density * solid.von_mises(stresses)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -10,17 +11,16 @@ from mpi4py import MPI
 from hpcms.errors import InvertedMesh, OutOfMemory, SolverError, WallFailure
 from hpcms.fem.assembly import KeptVector
 from hpcms.fem.vertices import CellVolumes
-from hpcms.growth.plaque import grown, solid_around
+from hpcms.growth.motion.plaque import grown, solid_around
 from hpcms.mesh.measures import inlet_diameter, opening_area
 from hpcms.models.elastic_observer import ElasticObserver
 from hpcms.models.flow import FlowModel
 from hpcms.physics.elastic.equations import ElasticEquations
-from hpcms.physics.elastic.solid import Motion, SolidEquations
-from hpcms.physics.forms import BodyForce
-from hpcms.physics.shear import WallShear
-from hpcms.solvers.anderson import Goal
-from hpcms.solvers.coupled import CoupledInverses
-from hpcms.solvers.wall import inflated, linear_response, unstable_modes
+from hpcms.physics.elastic.solid import Motion, SolidEquations, Stresses
+from hpcms.physics.fluid.shear import WallShear
+from hpcms.solvers.linear.inverse import Goal
+from hpcms.solvers.linear.wall import inflated, linear_response, unstable_modes
+from hpcms.solvers.step.inverses import CoupledInverses
 
 # Over the inlet's diameter. If steps diverge once the wall has moved so far, it is the cause.
 LARGE_DISPLACEMENT = 0.25
@@ -35,14 +35,16 @@ class ElasticWallModel(FlowModel):
 
     equations: ElasticEquations
     equations_type = ElasticEquations
+    inverses_type = CoupledInverses
     _reached: np.ndarray | None = None
+    _stresses: list[Stresses] | None = None
 
-    def move_to(self, state: np.ndarray, points: np.ndarray | None = None) -> None:
+    def move_to(self, u: np.ndarray, points: np.ndarray | None = None) -> None:
         solid, case = self.equations.solid, self.problem.case
         assert case.wall is not None
-        self._reached = None
+        self._reached = self._stresses = None
         self.domain.displace(np.zeros_like(self.domain.reference))
-        super().move_to(state, points)
+        super().move_to(u, points)
         self._cell_volumes = CellVolumes(self.domain)
         solid.grow(*grown(solid.mesh, self.binding))
         response, compliance = linear_response(solid)
@@ -84,6 +86,18 @@ class ElasticWallModel(FlowModel):
             yield phase
         equations.mesh.move(0.0)
 
+    def wall_stresses(self) -> list[Stresses]:
+        """At the end of each step."""
+        if self._stresses is None:
+            self._stresses, ends, equations = [], self.orbit[1:], self.equations
+            for index, end in enumerate(ends):
+                state, following = end.copy(), ends[(index + 1) % len(ends)]
+                # A step's pressure belongs to its midpoint.
+                equations.wall_pressure(state)[:] += equations.wall_pressure(following - end) / 2
+                self.place_wall(state)
+                self._stresses.append(equations.solid.stresses())
+        return self._stresses
+
     def place_wall(self, state: np.ndarray) -> None:
         equations = self.equations
         rate, displacement = equations.solid_velocity(state), equations.displacement(state)
@@ -96,7 +110,7 @@ class ElasticWallModel(FlowModel):
         if fault := self._fault(state):
             return WallFailure(f"{fault}. {REMEDY}")
         share = self._largest_displacement(state) / inlet_diameter(self.domain.vessel)
-        if share < LARGE_DISPLACEMENT or self.deformation.is_displaced:
+        if share < LARGE_DISPLACEMENT or self.deformation.is_renewable:
             return super().explain(error)
         return WallFailure(
             f"the wall buckles or gives way: no solution was found once it had moved by "
@@ -104,24 +118,23 @@ class ElasticWallModel(FlowModel):
         )
 
     def warnings(self, *, examine: bool) -> dict[str, str]:
-        remark = self.equations.solid.mesh.remark if self.problem.other_mesh else ""
+        remark = self.equations.solid.mesh.remark if self.problem.replacement_mesh else ""
         return super().warnings(examine=examine) | ({"layer": remark} if remark else {})
 
-    def _make_equations(self, body_force: BodyForce | None) -> ElasticEquations:
-        problem, wall = self.problem, self.binding.wall
-        solid = SolidEquations(solid_around(problem, self.binding), wall, problem.case, self.comm)
-        return self.equations_type(self.domain, problem, body_force, solid)
-
-    def _make_inverses(self) -> CoupledInverses:
-        return CoupledInverses(self.equations, self.problem, self.work)
+    def _make_equations(self, **options: Any) -> ElasticEquations:
+        case, first, binding = self.problem.case, self.problem.solid, self.binding
+        assert first and case.wall
+        mesh = solid_around(first, case.wall, self.domain.vessel, binding)
+        solid = SolidEquations(mesh, binding.wall, case, self.comm)
+        return self.equations_type(self.domain, case, self.problem.feeds, solid, **options)
 
     @cached_property
     def _observer(self) -> ElasticObserver:
-        return ElasticObserver(self)
+        return ElasticObserver(self, self.problem.case, self.problem.waveform.peak_time)
 
     def _from_rest(self, rest: np.ndarray) -> np.ndarray:
         """The wall is in balance with the outlets' first pressure, or it would ring."""
-        equations, state = self.equations, self._with_filled_windkessels(rest)
+        equations, state = self.equations, self._with_filled_outlets(rest)
         equations.outlets.begin(0.0, self.times[1], equations.theta)
         pressure = equations.outlets.resting_pressure(state)
         self.domain.pressure(state)[:] = pressure
@@ -131,7 +144,7 @@ class ElasticWallModel(FlowModel):
         return state
 
     def _step(self, phase: int, goal: Goal, carry: float) -> float:
-        self._reached = self.orbit[phase].copy()
+        self._reached, self._stresses = self.orbit[phase].copy(), None
         return super()._step(phase, goal, carry)
 
     def _norm_weights(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,23 +14,24 @@ from mpi4py import MPI
 from hpcms.case import Problem
 from hpcms.case.convection import convective_grad_div
 from hpcms.case.defaults import norm_unit
-from hpcms.core import timing
+from hpcms.core import recovery, timing
 from hpcms.errors import InvertedMesh, OutOfMemory, SolverError, StepFailure
+from hpcms.exchange import Choice
 from hpcms.fem.assembly import KeptVector
-from hpcms.fem.deformation import Deformation
+from hpcms.fem.deformation import deformation_of
 from hpcms.fem.domain import Domain
-from hpcms.growth.binding import WallBinding
+from hpcms.growth.motion.binding import WallBinding
 from hpcms.mesh.measures import volume
 from hpcms.models.observer import Observer
 from hpcms.models.protocol import FastModel
 from hpcms.periodic import norm
-from hpcms.physics.equations import StepEquations
-from hpcms.physics.forms import BodyForce
-from hpcms.physics.shear import WallShear
-from hpcms.solvers.anderson import Goal
-from hpcms.solvers.inverses import Inverses
-from hpcms.solvers.linear import Inverse
-from hpcms.solvers.stepper import Stepper, TimeLevel
+from hpcms.physics.fluid.equations import StepEquations
+from hpcms.physics.fluid.shear import WallShear
+from hpcms.physics.fluid.weak_form import BodyForce
+from hpcms.solvers.linear.inverse import Goal, Inverse
+from hpcms.solvers.selection import FIREDRAKE, KERNELS, select_assembly, select_solver
+from hpcms.solvers.step.inverses import Inverses
+from hpcms.solvers.step.stepper import Stepper, TimeLevel
 
 TANGENT_TOLERANCE = 1e-5
 ROUND_OFF = 1e-13
@@ -38,6 +39,8 @@ ROUND_OFF = 1e-13
 
 class FlowModel(FastModel):
     """Navier-Stokes in a vessel: what the rigid and the elastic wall have in common."""
+
+    inverses_type = Inverses
 
     def __init__(
         self,
@@ -54,10 +57,12 @@ class FlowModel(FastModel):
         self.times = np.linspace(0, problem.waveform.period, case.micro.steps + 1)
         driven = [name for name, feed in problem.feeds.items() if feed.keys.pressure is not None]
         self.domain = domain = Domain(problem.vessel, comm, driven)
-        self.binding = WallBinding(problem)
-        self.equations = self._make_equations(body_force)
+        self.binding = WallBinding(case, problem.vessel, problem.replacement_mesh)
+        self._assembly = select_assembly(case, problem.vessel, body_force=body_force is not None)
+        use_kernels = self._assembly["choice"] == KERNELS
+        self.equations = self._make_equations(use_kernels=use_kernels, body_force=body_force)
         wall = self.binding.wall
-        self.deformation = Deformation(domain, wall, case)
+        self.deformation = deformation_of(domain, wall, case)
         by_residual = case.growth.wall_shear == "residual"
         self.wall_shear = WallShear(
             self.equations, wall, case.fluid.density, from_residual=by_residual
@@ -72,7 +77,10 @@ class FlowModel(FastModel):
         self._mass_rows = KeptVector(domain.integral(test[0]))
         self.weights = self._norm_weights()
         self.norm_unit = norm_unit(case, problem.vessel)
-        self.inverses = self._make_inverses()
+        select = partial(select_solver, case, problem.vessel, problem.solid, comm.size)
+        self.inverses = self.inverses_type(self.equations, select, self.work)
+        if self.equations.kernel_warning:
+            recovery.PLAIN_KERNELS.note(self.work)
         self._stepper = Stepper(self.equations, self.inverses, self.weights, self.work)
         self._poll = poll
         self._substeps: dict[int, list[TimeLevel]] = {}
@@ -81,14 +89,13 @@ class FlowModel(FastModel):
         self._forces: np.ndarray | None = None
         self.known_contraction = self.equations.outlets.contraction(problem.waveform.period)
 
-    def move_to(self, state: np.ndarray, points: np.ndarray | None = None) -> None:
+    def move_to(self, u: np.ndarray, points: np.ndarray | None = None) -> None:
         with timing.DEFORMATION:
             self._forces = None
-            self.binding.move_to(state, points)
-            if self.binding.following:
-                self.deformation.follow(self.binding.displacement())
-            else:
-                self.deformation.move_to(state)
+            self.binding.move_to(u, points)
+            self.deformation.move_to(u, self.binding.displacement())
+            if self.deformation.warning:
+                recovery.SMOOTHED_WALL.note(self.work)
             self.equations.follow_mesh()
             self.inverses.note_new_geometry()
             if not self.problem.case.controller.moving_mesh:
@@ -146,12 +153,12 @@ class FlowModel(FastModel):
         return self.equations.outlets.stored(self.orbit[-1]).copy()
 
     def inherit(self, lumped: np.ndarray) -> None:
-        if lumped.any() and len(lumped) == self.equations.outlets.count:
+        if lumped.any() and lumped.shape == self.lumped_state().shape:
             self._inherited = lumped
 
     def explain(self, error: SolverError) -> SolverError:
         deformation = self.deformation
-        if deformation.is_displaced and isinstance(error, StepFailure):
+        if deformation.is_renewable and isinstance(error, StepFailure):
             return InvertedMesh(f"on distorted cells {error}")
         if not deformation.warning or isinstance(error, InvertedMesh | OutOfMemory):
             return error
@@ -166,23 +173,26 @@ class FlowModel(FastModel):
         }
         return {subject: text for subject, text in found.items() if text}
 
+    def choices(self) -> dict[str, Choice]:
+        assembly = self._assembly
+        if assembly["choice"] == KERNELS and self.equations.kernels is None:
+            assembly = Choice(choice=FIREDRAKE, reason="the kernels did not compile")
+        return {"assembly": assembly, "linear_solver": self.inverses.selection.choice}
+
     def close(self) -> None:
         self.inverses.destroy()
 
-    def _make_equations(self, body_force: BodyForce | None) -> StepEquations:
-        return StepEquations(self.domain, self.problem, body_force)
-
-    def _make_inverses(self) -> Inverses:
-        return Inverses(self.equations, self.problem, self.work)
+    def _make_equations(self, **options: Any) -> StepEquations:
+        return StepEquations(self.domain, self.problem.case, self.problem.feeds, **options)
 
     @cached_property
     def _observer(self) -> Observer:
-        return Observer(self)
+        return Observer(self, self.problem.case, self.problem.waveform.peak_time)
 
     def _from_rest(self, rest: np.ndarray) -> np.ndarray:
         """Empty Windkessels take many beats to fill, which is worth avoiding if beats are dear."""
         is_dear = self.domain.dimension == 3 or self._inherited is not None
-        return self._with_filled_windkessels(rest) if is_dear else rest
+        return self._with_filled_outlets(rest) if is_dear else rest
 
     def _choose_grad_div(self) -> None:
         """A wall that had to be smoothed has crushed its cells, and sped up the flow in them."""
@@ -190,14 +200,17 @@ class FlowModel(FastModel):
         if self.deformation.warning and problem.is_grad_div_default:
             assert problem.vessel is not None
             narrowing = volume(problem.vessel) / self.volume()
-            grad_div = max(grad_div, narrowing * convective_grad_div(problem))
+            convective = narrowing * convective_grad_div(problem.vessel, problem.waveform.peak)
+            if convective > grad_div:
+                recovery.MORE_GRAD_DIV.note(self.work)
+                grad_div = convective
             self.deformation.warning += f". From here on, grad-div is {grad_div:.2g} or so"
         self.equations.forms.grad_div.assign(grad_div)
 
-    def _with_filled_windkessels(self, rest: np.ndarray) -> np.ndarray:
+    def _with_filled_outlets(self, rest: np.ndarray) -> np.ndarray:
         equations, state = self.equations, rest.copy()
-        inflow, step = self.problem.waveform.flow(self.times), self.times[1]
-        lumped = equations.outlets.lumped_pressures(inflow, equations.theta, step)
+        inflow = self.problem.waveform.flow(self.times)
+        lumped = equations.outlets.periodic_guess(self.times, inflow, equations.theta)
         equations.outlets.stored(state)[:] = lumped if self._inherited is None else self._inherited
         return state
 

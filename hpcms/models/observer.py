@@ -2,30 +2,53 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
+import numpy as np
+from mpi4py import MPI
+
+from hpcms.case.schema import Case
+from hpcms.fem.domain import Domain
+from hpcms.growth.motion.binding import WallBinding
 from hpcms.models.resolution import coarse_cells_warning
 from hpcms.models.sampling import OrbitSample, Sampler
 from hpcms.models.snapshot import gather_flow, write_snapshot
 from hpcms.parallel.agreement import all_or_none
-from hpcms.physics.means import MeanProbe
-from hpcms.physics.shear import WallShear
+from hpcms.physics.fluid.equations import StepEquations
+from hpcms.physics.fluid.means import MeanProbe
+from hpcms.physics.fluid.shear import WallShear
 from hpcms.results import fields
 
-if TYPE_CHECKING:
-    from hpcms.models.flow import FlowModel
+
+class SolvedFlow(Protocol):
+    """What an observer needs of a model."""
+
+    comm: MPI.Intracomm
+    domain: Domain
+    binding: WallBinding
+    wall_shear: WallShear
+    times: np.ndarray
+    orbit: np.ndarray
+
+    @property
+    def equations(self) -> StepEquations: ...
+
+    def shear(self) -> np.ndarray: ...
+
+    def wall_forces(self, shear: WallShear | None = None) -> np.ndarray: ...
 
 
 class Observer:
     """Of a model's present orbit. Each of its tools is made when first needed."""
 
-    def __init__(self, model: "FlowModel") -> None:
-        self._model, self._case = model, model.problem.case
+    def __init__(self, model: SolvedFlow, case: Case, peak_time: float) -> None:
+        self._model, self._case, self._peak_time = model, case, peak_time
 
     def observe(self, name: str) -> Any:
-        """`shear`, the history's `measures`, the openings' `signals`, or the whole `flow`."""
+        """One for a wall model, the history's `measures`, the openings' `signals` or the `flow`."""
         observers = {
             "shear": self._model.shear,
+            "wall_pressure": self._wall_pressure,
             "measures": self._measures,
             "signals": lambda: self._sample().signals,
             "flow": lambda: gather_flow(self._sample()),
@@ -53,6 +76,9 @@ class Observer:
         )
         return coarse_cells_warning(own.wall.at(nodes), stress, other, remedy)
 
+    def _wall_pressure(self) -> np.ndarray:
+        return self._model.binding.at_slow_points(self._means.of(self._model.orbit).wall_pressure)
+
     def _measures(self) -> dict[str, float]:
         return self._means.of(self._model.orbit).measures
 
@@ -73,4 +99,4 @@ class Observer:
     @cached_property
     def _sampler(self) -> Sampler:
         model = self._model
-        return Sampler(model.problem, model.equations, model.wall_shear, model.times)
+        return Sampler(model.equations, model.wall_shear, model.times, self._peak_time)

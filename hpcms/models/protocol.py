@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from hpcms.errors import SolverError
+from hpcms.exchange import Choice
 from hpcms.periodic import Cycle
 
 
@@ -15,8 +16,8 @@ class FastModel(Cycle, Protocol):
 
     work: Counter[str]
 
-    def move_to(self, state: np.ndarray) -> None:
-        """Freeze the slow state at this value. A wall's markers come as a second argument."""
+    def move_to(self, u: np.ndarray) -> None:
+        """Freeze the wall at this u. A wall's markers come as a second argument."""
 
     def lumped_state(self) -> np.ndarray:
         """The part of the state that is the same on any mesh."""
@@ -41,6 +42,10 @@ class FastModel(Cycle, Protocol):
 
     def warnings(self, *, examine: bool) -> dict[str, str]:
         """By subject. Examining the orbit's accuracy costs about as much as its shear."""
+        return {}
+
+    def choices(self) -> dict[str, Choice]:
+        """What it has chosen for itself, and why."""
         return {}
 
     def close(self) -> None:

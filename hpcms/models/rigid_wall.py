@@ -8,7 +8,7 @@ import numpy as np
 from hpcms.fem.assembly import KeptVector
 from hpcms.mesh.surface import coinciding
 from hpcms.models.flow import FlowModel
-from hpcms.solvers.anderson import Goal
+from hpcms.solvers.linear.inverse import Goal
 
 
 class RigidWallModel(FlowModel):
@@ -21,11 +21,10 @@ class RigidWallModel(FlowModel):
         source = defect / self.times[-1]
         function, mass = self._mass_action
         domain.assign(function, source)
-        stored = outlets.steady_pressures(np.zeros_like(source), outlets.stored(source))
-        load = mass() - stored @ outlets.flux
+        load = mass() - outlets.steady_load(outlets.stored(source))
         load[self.equations.fixed] = 0
         correction = self._steady.apply(load)
-        outlets.stored(correction)[:] = outlets.steady_pressures(correction, outlets.stored(source))
+        outlets.stored(correction)[:] = outlets.steady_states(correction, outlets.stored(source))
         return correction
 
     def march(self, phase: int, old: np.ndarray, speed: np.ndarray, tolerance: float) -> np.ndarray:
@@ -40,15 +39,18 @@ class RigidWallModel(FlowModel):
         return self.wall_shear.feedback(np.array(forces))
 
     def pack(self, state: np.ndarray) -> np.ndarray:
-        """Each node's position and velocity, then the Windkessels' pressures."""
+        """Each node's position and velocity, then the lumped states."""
         rows = np.hstack([self.domain.straight, self.domain.velocity(state)])
-        stored = self.equations.outlets.stored(state)
+        slots = self.equations.outlets.checkpoint_slots()
+        stored = np.zeros(len(slots))
+        stored[slots] = self.equations.outlets.stored(state)
         return np.concatenate([*self.comm.allgather(rows.ravel()), stored])
 
     def unpack(self, packed: np.ndarray) -> np.ndarray:
         domain, state = self.domain, self.orbit[-1].copy()
-        outlets = self.equations.outlets
-        rows, outlets.stored(state)[:] = np.split(packed, [len(packed) - outlets.count])
+        slots = self.equations.outlets.checkpoint_slots()
+        rows, stored = np.split(packed, [len(packed) - len(slots)])
+        self.equations.outlets.stored(state)[:] = stored[slots]
         positions, velocities = np.hsplit(rows.reshape(-1, 2 * domain.dimension), 2)
         domain.velocity(state)[:] = velocities[coinciding(domain.straight, positions)[1]]
         return state

@@ -8,13 +8,12 @@ from itertools import pairwise
 import numpy as np
 from mpi4py import MPI
 
-from hpcms.case import Problem
 from hpcms.fem.assembly import KeptVector
 from hpcms.fem.domain import Trace
 from hpcms.mesh.surface import Surface
-from hpcms.physics.equations import StepEquations
-from hpcms.physics.shear import WallShear
-from hpcms.results.fields import Piece
+from hpcms.physics.fluid.equations import StepEquations
+from hpcms.physics.fluid.shear import WallShear
+from hpcms.results.fields import RankFields
 from hpcms.results.indices import wall_indices
 
 
@@ -26,7 +25,7 @@ class OrbitSample:
     times: np.ndarray
     """Of the steps' ends, from 0."""
     peak_step: int
-    piece_at: Callable[[int], Piece]
+    piece_at: Callable[[int], RankFields]
     """This rank's fields at the end of a step, counted from 1. It is collective."""
     wall_points: np.ndarray
     wall_facets: np.ndarray
@@ -34,7 +33,7 @@ class OrbitSample:
     wall_shear: np.ndarray
     indices: dict[str, np.ndarray]
     signals: dict[str, np.ndarray]
-    solid_at: Callable[[int], Piece] | None = None
+    solid_at: Callable[[int], RankFields] | None = None
     """The same as `piece_at`, of an elastic wall."""
 
 
@@ -42,14 +41,14 @@ class Sampler:
     """Keeps the forms and traces that sampling needs."""
 
     def __init__(
-        self, problem: Problem, equations: StepEquations, shear: WallShear, times: np.ndarray
+        self, equations: StepEquations, shear: WallShear, times: np.ndarray, peak_time: float
     ) -> None:
-        self._problem = problem
+        self._peak_time = peak_time
         self._equations = equations
         self._shear = shear
         self._times = times
         self._domain = domain = equations.domain
-        self._density = problem.case.fluid.density
+        self._density = equations.forms.fluid.density
 
         # A single inlet's columns have the same names, whatever its group is called.
         is_single = len(domain.inlets) == 1 and "inlet" not in domain.outlets | domain.walls
@@ -71,7 +70,7 @@ class Sampler:
         return OrbitSample(
             self._domain.comm,
             times,
-            peak_step=round(self._problem.waveform.peak_time / times[1]),
+            peak_step=round(self._peak_time / times[1]),
             piece_at=partial(self.piece, orbit),
             wall_points=self._shear.nodes()[: wall.vertex_count],
             wall_facets=wall.facets,
@@ -81,7 +80,7 @@ class Sampler:
             signals=signals,
         )
 
-    def piece(self, orbit: np.ndarray, step: int, **more: np.ndarray) -> Piece:
+    def piece(self, orbit: np.ndarray, step: int, **more: np.ndarray) -> RankFields:
         domain = self._domain
         # A step's pressure belongs to its midpoint.
         between = (orbit[step] + orbit[step % (len(orbit) - 1) + 1]) / 2
@@ -91,7 +90,7 @@ class Sampler:
         }
         values = {name: domain.with_halo(nodal) for name, nodal in (values | more).items()}
         points = domain.with_halo(domain.nodes)
-        return Piece.of(domain.vessel.cell_type, points, domain.cells(), values)
+        return RankFields.of(domain.vessel.cell_type, points, domain.cells(), values)
 
     def _signals(self, orbit: np.ndarray, wall_forces: np.ndarray) -> dict[str, np.ndarray]:
         """Flows, mean pressures and forces at the steps' midpoints."""

@@ -29,7 +29,7 @@ def with_chosen_controller(problem: Problem, ranks: int, *, single_solve: bool =
     must_share = is_given and groups > 1
     solves = math.ceil(macro.end / macro.step) + 1 if macro.step else math.inf
     # A table has only the shear, and would leave an elastic wall's stress out of the history.
-    if case.growth.law == "scalar" and not case.elastic_wall:
+    if case.has_scalar_state and not case.elastic_wall:
         if must_share or math.ceil(TABLE_NODES / groups) + 1 < solves:
             reason = f"a scalar u needs only about {TABLE_NODES} solves, which are independent"
             return with_controller(problem, RATE_TABLE.name, reason)

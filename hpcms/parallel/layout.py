@@ -6,7 +6,7 @@ from hpcms.case import Problem
 from hpcms.core.registry import PROBES
 from hpcms.errors import InputError
 from hpcms.mesh.measures import count_unknowns
-from hpcms.solvers.sizing import size_up
+from hpcms.solvers.selection import select_solver
 
 # By dimension. With fewer unknowns a rank spends more time on messages than it saves.
 UNKNOWNS_PER_RANK = {2: 10_000, 3: 5_000}
@@ -73,7 +73,7 @@ def choose_layout(
 
 def describe_resources(problem: Problem, ranks: int) -> dict[str, str | int]:
     layout = choose_layout(problem, ranks)
-    sizing = size_up(problem, layout.ranks_per_group)
+    sizing = select_solver(problem.case, problem.vessel, problem.solid, layout.ranks_per_group)
     resources: dict[str, str | int] = {"layout": f"{layout}; {layout.advice}".strip(".; ")}
     if problem.choice:
         resources["controller"] = problem.choice

@@ -9,8 +9,8 @@ from mpi4py import MPI
 from mpi4py.util import pkl5
 
 from hpcms.core import timing
-from hpcms.core.exchange import Failure, Outcome, Request, ResolvedState
 from hpcms.errors import HpcmsError
+from hpcms.exchange import Failure, Marched, Outcome, Request, ResolvedState
 from hpcms.parallel.agreement import abort, meet, on_root
 from hpcms.parallel.idle import IdleRanks
 from hpcms.parallel.layout import Layout
@@ -82,7 +82,7 @@ class Pool:
         """Group i calls this method of its worker with argument i."""
         return self._command([methodcaller(method, argument) for argument in arguments])
 
-    def march(self, start: ResolvedState, until: int, request: Request) -> ResolvedState | Failure:
+    def march(self, start: ResolvedState, until: int, request: Request) -> Marched:
         return self._command([methodcaller("march", start, until, request)])[0]
 
     def _command(self, jobs: list[Job]) -> list[Any]:

@@ -6,9 +6,9 @@ from hpcms.errors import SolverError
 from hpcms.periodic.cycle import Cycle, norm
 from hpcms.periodic.fixed_point import averaging, forward
 from hpcms.periodic.newton_krylov import newton_krylov
-from hpcms.periodic.search import NoPeriodicState, Search
+from hpcms.periodic.search import NoPeriodicState, OrbitSearch
 
-__all__ = ["Cycle", "NoPeriodicState", "Search", "find_orbit", "norm"]
+__all__ = ["Cycle", "NoPeriodicState", "OrbitSearch", "find_orbit", "norm"]
 
 SOLVERS = {"forward": forward, "averaging": averaging, "newton-krylov": newton_krylov}
 LONGEST_PERIOD = 4
@@ -18,7 +18,7 @@ SETTLING = 0.9
 LEVEL = 0.997
 
 
-def find_orbit(search: Search) -> None:
+def find_orbit(search: OrbitSearch) -> None:
     """Make the cycle's orbit periodic, starting from its end, or say why that fails."""
     SOLVERS[search.settings.solver](search)
     # Where a solver gives up, the solution is left alone for as long as it keeps settling.
@@ -43,7 +43,7 @@ def _period(cycle: Cycle, ends: list[np.ndarray], error: float) -> int | None:
     return next((n for n in periods if norm(cycle, ends[-1] - ends[-1 - n]) < 0.1 * error), None)
 
 
-def _diagnosis(search: Search, period: int | None, errors: list[float]) -> SolverError:
+def _diagnosis(search: OrbitSearch, period: int | None, errors: list[float]) -> SolverError:
     size = norm(search.cycle, search.cycle.orbit)
     if max(errors) < 1e-10 * size:
         return SolverError(

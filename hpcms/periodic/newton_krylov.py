@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcms.errors import StepFailure
-from hpcms.periodic.search import NoPeriodicState, Search
+from hpcms.periodic.search import NoPeriodicState, OrbitSearch
 from hpcms.periodic.shooting import Shooting
 
 SLOW_CONTRACTION = 0.5
@@ -12,7 +12,7 @@ NEWTON_CYCLES = 8
 ATTEMPTS = 2
 
 
-def newton_krylov(search: Search) -> None:
+def newton_krylov(search: OrbitSearch) -> None:
     for attempt in range(ATTEMPTS):
         # After a failure, more of the transient has to pass before Newton is tried again.
         _cycle_while_fast(search, at_least=3 + 7 * attempt)
@@ -33,7 +33,7 @@ def newton_krylov(search: Search) -> None:
             search.errors.append(error_before)
 
 
-def _cycle_while_fast(search: Search, at_least: int) -> None:
+def _cycle_while_fast(search: OrbitSearch, at_least: int) -> None:
     first = len(search.errors)
     while not search.converged:
         if len(search.errors) - first >= at_least:

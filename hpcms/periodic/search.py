@@ -22,7 +22,7 @@ class NoPeriodicState(SolverError):
     """The solution does not settle into a stable orbit of one period."""
 
 
-class Search:
+class OrbitSearch:
     """Runs cycles for a periodic solver, and keeps their errors and their count."""
 
     def __init__(self, cycle: Cycle, settings: Micro, poll: Callable[[], None]) -> None:

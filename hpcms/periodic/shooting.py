@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from hpcms.core import petsc_options
 from hpcms.errors import HpcmsError
-from hpcms.periodic.search import Search
+from hpcms.periodic.search import OrbitSearch
 
 NEWTON_OPTIONS = {
     # A line search would spend whole cycles on trial points. Plain cycles are the safeguard.
@@ -37,7 +37,7 @@ def _own_errors() -> Iterator[None]:
 class Shooting(ExitStack):
     """Vectors hold the weighted entries of a state, scaled so that their norm is the state's."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: OrbitSearch) -> None:
         super().__init__()
         self.search = search
         self._comm = search.cycle.comm

@@ -9,9 +9,9 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import VTK_TETRA, vtkPolyData, vtkUnstructuredGrid
 from vtkmodules.vtkFiltersCore import vtkProbeFilter
 
+from hpcms.mesh.formats.vtk_data import as_cells, as_points
 from hpcms.mesh.shapes import TETRAHEDRON
 from hpcms.mesh.skin import unit
-from hpcms.mesh.vtk_data import as_cells, as_points
 from hpcms.report.drawing import WIDTH, Chart, new_figure
 from hpcms.report.labels import with_unit
 from hpcms.report.run import Run, Stage

@@ -54,8 +54,8 @@ def _status(run: Run) -> str:
 
 def _headlines(run: Run) -> list[tuple[str, str]]:
     last, labels, work = run.record.steps[-1], run.labels, run.record.work
-    u = f"{last.state.max():.6g}" + (f" ± {run.error:.1e}" if run.error else "")
-    headlines = [("largest u" if len(last.state) > 1 else "u", f"{u} {labels.u}")]
+    u = f"{last.u.max():.6g}" + (f" ± {run.error:.1e}" if run.error else "")
+    headlines = [("largest u" if len(last.u) > 1 else "u", f"{u} {labels.u}")]
     if last.time > 0:
         headlines.append(("at time", labels.moment(last.time)))
     elif last.rate is not None:

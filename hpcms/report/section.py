@@ -25,7 +25,7 @@ CUTS = {
 
 
 @dataclass(frozen=True)
-class Section:
+class PlaneView:
     """The speed on a flat triangulation."""
 
     points: np.ndarray
@@ -33,7 +33,7 @@ class Section:
     speed: np.ndarray
 
 
-def section(view: View, pieces: list["Mesh"]) -> Section:
+def section(view: View, pieces: list["Mesh"]) -> PlaneView:
     if view.normal is None:
         nodal, triangles = subdivided(pieces, "velocity")
     else:
@@ -47,7 +47,7 @@ def section(view: View, pieces: list["Mesh"]) -> Section:
     )
     triangles = numbers[triangles]
     has_area = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
-    return Section(flat[first], triangles[has_area], np.linalg.norm(nodal[first, 3:], axis=1))
+    return PlaneView(flat[first], triangles[has_area], np.linalg.norm(nodal[first, 3:], axis=1))
 
 
 def _joined(pieces: list["Mesh"], name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from matplotlib.tri import Triangulation
 from hpcms.report.drawing import INK, WIDTH, Chart, new_figure
 from hpcms.report.labels import with_unit
 from hpcms.report.run import Run, Stage
-from hpcms.report.section import Section, section
+from hpcms.report.section import PlaneView, section
 from hpcms.report.view import View, wall_lines
 
 COLOURS = LinearSegmentedColormap.from_list(
@@ -65,7 +65,7 @@ def speed(run: Run) -> Chart | None:
     return Chart("Speed at peak inflow", caption, figure)
 
 
-def _draw_fluid(axes: Axes, view: View, cut: Section, scale: Normalize) -> None:
+def _draw_fluid(axes: Axes, view: View, cut: PlaneView, scale: Normalize) -> None:
     levels = scale.inverse(np.linspace(0, 1 + 1e-9, LEVELS + 1))
     for points in view.copies(cut.points):
         mesh = Triangulation(points[:, 0], points[:, 1], cut.triangles)
@@ -80,7 +80,7 @@ def _draw_plaque(axes: Axes, run: Run, view: View, stage: Stage) -> None:
     assert wall is not None
     # A rate table's stages lie between the rows of the history.
     step = min(run.record.steps, key=lambda step: abs(step.time - stage.time))
-    growth = wall.at(step) - wall.points if len(step.state) > 1 else stage.u * wall.direction
+    growth = wall.at(step) - wall.points if len(step.u) > 1 else stage.u * wall.direction
     for line in wall_lines(view, wall.points, wall.facets):
         before = view.project(line.of(wall.points))
         after = view.project(line.of(wall.points + OVERSHOOT * growth))

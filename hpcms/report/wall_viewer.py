@@ -63,8 +63,8 @@ def _thinned(points: np.ndarray, facets: np.ndarray) -> tuple[np.ndarray, np.nda
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkFiltersCore import vtkQuadricDecimation
 
+    from hpcms.mesh.formats.vtk_data import as_polydata
     from hpcms.mesh.measures import search_tree
-    from hpcms.mesh.vtk_data import as_polydata
 
     thinning = vtkQuadricDecimation(target_reduction=1 - MOST_FACETS / len(facets))
     result = thinning(as_polydata(points, facets))

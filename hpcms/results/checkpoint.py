@@ -8,26 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcms.core.exchange import ResolvedState
 from hpcms.errors import InputError
-from hpcms.mesh.vessel import OtherMesh
+from hpcms.exchange import ResolvedState
+from hpcms.mesh.vessel import ReplacementMesh
 from hpcms.results import archive, mesh_file, rows
 from hpcms.results.files import write_atomically, writing
 from hpcms.results.record import Record, Snapshot, Step, WallShape
 
 FORMAT, PART_FORMAT = "hpcms run", "hpcms run part"
-VERSION = 2
+VERSION = 3
 FILE = "run.h5"
 BACKUP = "run.previous.h5"
 PARTS = "run.parts"
 
 PLAIN = ("case", "identity", "status", "message", "warnings", "phase_seconds", "facts", "plan")
+SINCE_VERSION_3 = ("field_names", "events")
 # A controller may still change or take back this many of the last rows.
 OPEN_ROWS = 3
 FEWEST_PART_NUMBERS = 20_000
 
 
-class Part(NamedTuple):
+class RowFile(NamedTuple):
     """Rows that have a file of their own."""
 
     name: str
@@ -40,7 +41,7 @@ class Writer:
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
-        self._parts: list[Part] = []
+        self._parts: list[RowFile] = []
         self._last: bytes | None = None
 
     def write(self, record: Record, *, whole: bool) -> None:
@@ -48,7 +49,7 @@ class Writer:
         if whole:
             self._parts = []
         else:
-            self._set_aside(record.steps)
+            self._write_finished_rows(record.steps)
         image = _encode(record, self._parts)
         # The backup must not name parts that are about to go.
         has_parts = (self._directory / PARTS).exists()
@@ -57,7 +58,7 @@ class Writer:
         write_atomically(self._directory / FILE, image)
         self._last = image
 
-    def _set_aside(self, steps: list[Step]) -> None:
+    def _write_finished_rows(self, steps: list[Step]) -> None:
         self._parts = [p for p in self._parts if p.end < len(steps) and steps[p.end - 1] is p.last]
         start, end = self._parts[-1].end if self._parts else 0, len(steps) - OPEN_ROWS
         if (end - start) * (len(steps[0].state) + len(rows.COLUMNS)) < FEWEST_PART_NUMBERS:
@@ -68,11 +69,11 @@ class Writer:
         with writing(folder := self._directory / PARTS):
             folder.mkdir(exist_ok=True)
         write_atomically(folder / name, image)
-        self._parts.append(Part(name, end, steps[end - 1]))
+        self._parts.append(RowFile(name, end, steps[end - 1]))
 
 
-def _encode(record: Record, parts: list[Part]) -> bytes:
-    header = {name: getattr(record, name) for name in PLAIN}
+def _encode(record: Record, parts: list[RowFile]) -> bytes:
+    header = {name: getattr(record, name) for name in PLAIN + SINCE_VERSION_3}
     header |= {"work": record.work, "snapshots": [asdict(each) for each in record.snapshots]}
     header["parts"] = [part.name for part in parts]
     header["measures"], arrays = rows.to_arrays(record.steps[parts[-1].end if parts else 0 :])
@@ -106,10 +107,11 @@ def read(directory: Path) -> Record:
         steps=[step for h, a in pieces for step in rows.from_arrays(h.get("measures", []), a)],
         wall=WallShape(**wall) if (wall := group("wall")) else None,
         resolved=ResolvedState(int(resolved.pop("micro_step")), **resolved) if resolved else None,
-        mesh=OtherMesh(mesh_file.from_arrays(header["mesh"], mesh), mesh["markers"])
+        mesh=ReplacementMesh(mesh_file.from_arrays(header["mesh"], mesh), mesh["markers"])
         if mesh
         else None,
         work=Counter(header["work"]),
         snapshots=[Snapshot(**each) for each in header["snapshots"]],
         **{name: header[name] for name in PLAIN},
+        **{name: header[name] for name in SINCE_VERSION_3 if name in header},
     )

@@ -2,6 +2,8 @@
 
 from typing import NotRequired, TypedDict
 
+from hpcms.exchange import Choice
+
 Row = tuple[float, list[float], list[float]]
 """A time, with the slow state and its rate."""
 
@@ -21,6 +23,17 @@ class TunedOutlets(TypedDict):
     systolic: float
     diastolic: float
     shares: dict[str, float]
+
+
+class Event(TypedDict):
+    """A recovery, as the summary lists it."""
+
+    name: str
+    action: str
+    changes_equations: bool
+    time: float
+    u: float
+    count: int
 
 
 class Facts(TypedDict, total=False):
@@ -44,6 +57,7 @@ class Facts(TypedDict, total=False):
     aperiodic_from_u: float
     statistical_error: float
     windkessels: TunedOutlets
+    solver: dict[str, Choice]
 
 
 class TablePlan(TypedDict):

@@ -28,7 +28,7 @@ CENTRELINE_FILE = "centreline.csv"
 SHEAR_FILE, SHEAR_FORMAT, SHEAR_VERSION = "wall_shear.h5", "hpcms wall shear", 1
 
 
-class Piece(NamedTuple):
+class RankFields(NamedTuple):
     """One rank's cells, with nodes in VTK's order, and values at the nodes."""
 
     cell_type: str
@@ -39,7 +39,7 @@ class Piece(NamedTuple):
     @classmethod
     def of(
         cls, cell_type: str, points: np.ndarray, cells: np.ndarray, values: Mapping[str, np.ndarray]
-    ) -> "Piece":
+    ) -> "RankFields":
         """From cells of either orientation, with nodes in the order of their shape."""
         shape = SHAPES[cell_type]
         # Firedrake orders corners by their numbers, but VTK takes a volume's sign from the order.
@@ -90,7 +90,7 @@ def write_wall_shear(directory: Path, times: np.ndarray, stress: np.ndarray) -> 
     write_atomically(directory / SHEAR_FILE, image)
 
 
-def write_volume(path: Path, piece: Piece) -> None:
+def write_volume(path: Path, piece: RankFields) -> None:
     if len(piece.cells):
         with writing(path):
             as_meshio(CELLS[piece.cell_type][0], *piece[1:]).write(path, "vtu")

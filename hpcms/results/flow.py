@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcms.errors import InputError
 from hpcms.results import archive, fields
-from hpcms.results.fields import Piece
+from hpcms.results.fields import RankFields
 
 if TYPE_CHECKING:
     import pyvista
@@ -67,7 +67,7 @@ class PeriodicFlow:
         return _grid(shape, self.wall_points, self.wall_facets, self.indices)
 
 
-def joined(pieces: Sequence[Piece]) -> dict[str, Any]:
+def joined(pieces: Sequence[RankFields]) -> dict[str, Any]:
     """The volume's part of a `PeriodicFlow`, from pieces with values as (points, times, ...).
 
     Points and cells are sorted, so that their order does not depend on the partition.
@@ -137,7 +137,7 @@ def _read_flow(directory: Path) -> PeriodicFlow:
         cell_type = fields.CELL_TYPES[block.type]
         # 0.1.0 wrote cells in either orientation.
         cells = block.data[:, np.argsort(fields.CELLS[cell_type][1])]
-        pieces.append(Piece.of(cell_type, points, cells, values))
+        pieces.append(RankFields.of(cell_type, points, cells, values))
     shear: dict[str, np.ndarray] = {}
     if (path := directory / fields.SHEAR_FILE).exists():
         _, shear = archive.unpack(path, fields.SHEAR_FORMAT, fields.SHEAR_VERSION)

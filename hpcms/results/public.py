@@ -1,7 +1,7 @@
 """Results as a Python program sees them."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,8 @@ class Results:
     """The `time` and `u` of each stored flow, in order."""
     walls: np.ndarray | None = None
     """Where `wall_points` have moved to at each row, (rows, points, dimension), for a field."""
+    fields: dict[str, np.ndarray] = field(default_factory=dict)
+    """The wall model's slow fields by name, each as (rows, points)."""
 
     def flow(self, index: int = -1) -> PeriodicFlow:
         """Read one of the `snapshots`; by default the last."""
@@ -55,7 +57,7 @@ class Results:
 
 
 def results_of(record: Record, directory: Path) -> Results:
-    states = np.array([step.state for step in record.steps])
+    states = np.array([step.u for step in record.steps])
     points = record.wall.points if record.wall else None
     snapshots = tuple(sorted(record.snapshots, key=lambda snapshot: snapshot.time))
     is_field = record.wall and states.shape[1] > 1
@@ -64,7 +66,10 @@ def results_of(record: Record, directory: Path) -> Results:
         if record.wall and is_field
         else None
     )
-    return Results(directory, record.summary(), record.history(), states, points, snapshots, walls)
+    slow = np.hsplit(np.array([step.state for step in record.steps]), len(record.field_names))
+    fields = dict(zip(record.field_names, slow, strict=True))
+    summary, history = record.summary(), record.history()
+    return Results(directory, summary, history, states, points, snapshots, walls, fields)
 
 
 def load_results(directory: str | os.PathLike[str]) -> Results:

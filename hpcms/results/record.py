@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcms.core.exchange import ResolvedState
-from hpcms.mesh.vessel import OtherMesh
-from hpcms.results.entries import Facts, Plan
+from hpcms.exchange import ResolvedState
+from hpcms.mesh.vessel import ReplacementMesh
+from hpcms.results.entries import Event, Facts, Plan
 
 COUNTERS = (
     "periodic_solves",
@@ -40,6 +40,7 @@ class Step:
 
     time: float
     state: np.ndarray
+    """The wall model's fields, one after another."""
     rate: np.ndarray | None = None
     cycles: int = 0
     tangent_cycles: int = 0
@@ -51,6 +52,17 @@ class Step:
     measures: dict[str, float] = field(default_factory=dict)
     """Further columns."""
     new_wall: NewWall | None = None
+    loss: np.ndarray | None = None
+    """u, where that is not the state itself."""
+
+    @property
+    def u(self) -> np.ndarray:
+        return self.state if self.loss is None else self.loss
+
+    @property
+    def largest_rate(self) -> float:
+        """Of the first field."""
+        return np.nan if self.rate is None else float(self.rate[: len(self.u)].max())
 
 
 @dataclass(frozen=True)
@@ -74,7 +86,7 @@ class WallShape:
     def at(self, step: Step) -> np.ndarray:
         if step.points is not None:
             return step.points
-        return self.points + step.state[:, None] * self.direction
+        return self.points + step.u[:, None] * self.direction
 
 
 @dataclass
@@ -95,16 +107,18 @@ class Record:
     facts: Facts = field(default_factory=Facts)
     plan: Plan = field(default_factory=Plan)
     resolved: ResolvedState | None = None
-    mesh: OtherMesh | None = None
+    mesh: ReplacementMesh | None = None
     """The latest new one."""
+    field_names: list[str] = field(default_factory=lambda: ["u"])
+    events: list[Event] = field(default_factory=list)
 
     def history(self) -> dict[str, np.ndarray]:
         """For a field, `u` and `rate` are the largest values on the wall."""
         steps = self.steps
         columns: dict[str, list[float]] = {
             "time": [step.time for step in steps],
-            "u": [step.state.max() for step in steps],
-            "rate": [np.nan if step.rate is None else step.rate.max() for step in steps],
+            "u": [step.u.max() for step in steps],
+            "rate": [step.largest_rate for step in steps],
         }
         for name in ("cycles", "periodicity_error", "tangent_cycles", "rate_error"):
             columns[name] = [getattr(step, name) for step in steps]
@@ -119,7 +133,7 @@ class Record:
             "status": self.status,
             "message": self.message,
             "final_time": float(last.time),
-            "final_u": float(last.state.max()),
+            "final_u": float(last.u.max()),
             "macro_steps": len(self.steps) - 1,
             "remeshes": sum(step.new_wall is not None for step in self.steps),
             **self._stenosis(),
@@ -127,6 +141,7 @@ class Record:
             **self.facts,
             "phase_seconds": self.phase_seconds,
             "warnings": self.warnings,
+            "events": self.events,
         }
 
     def _stenosis(self) -> dict[str, float | None]:

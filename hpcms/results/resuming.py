@@ -90,7 +90,13 @@ def require_resumable(record: Record, case: Case, identity: Mapping[str, Any]) -
         if identity.get(key) != record.identity.get(key):
             raise InputError(f"cannot resume: {key} is not what it was. {remedy}")
 
-    time, u = record.steps[-1].time, record.steps[-1].state.max()
+    if case.strict and _has_changed_equations(record):
+        raise InputError(
+            "cannot resume with --strict: a recovery has already changed this run's equations. "
+            "Leave it out, or start anew with --overwrite"
+        )
+
+    time, u = record.steps[-1].time, record.steps[-1].u.max()
     if resolved := record.resolved:
         # A resolved run gets ahead of its history, and past a limit by part of a micro step.
         micro_step = case.inflow.period / case.micro.steps
@@ -100,3 +106,10 @@ def require_resumable(record: Record, case: Case, identity: Mapping[str, Any]) -
         raise InputError(f"cannot resume: macro.end is before {time:g}, where the run stands")
     if case.growth.limit < u * (1 - 1e-9):
         raise InputError(f"cannot resume: growth.limit is below u = {u:g}")
+
+
+def _has_changed_equations(record: Record) -> bool:
+    # Runs from before there were events show it only in their plan.
+    in_plan = {"grad_div", "backflow"} & record.plan.keys()
+    is_smoothed = "wall" in record.plan.get("warned_of", [])
+    return bool(in_plan) or is_smoothed or any(e["changes_equations"] for e in record.events)

@@ -73,6 +73,9 @@ class TableFile:
         physics = keys_from(problem.case, Role.PHYSICS)
         self._physics = {key: value for key, value in physics.items() if value != UNNAMED.get(key)}
         self._physics |= problem.digests | {"solver_revision": SOLVER_REVISION}
+        # Another run's nodes may lie on a smoothed wall.
+        if problem.case.strict and problem.case.geometry.kind == "mesh":
+            self._physics["strict"] = True
         name = hashlib.sha256(json.dumps(self._physics, sort_keys=True).encode()).hexdigest()[:16]
         assert problem.case.macro.tables is not None
         self.path: Path = problem.case.macro.tables / f"{name}.h5"

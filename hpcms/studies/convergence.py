@@ -2,20 +2,24 @@
 
 import argparse
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from hpcms.batch.launcher import Launcher
+from hpcms.batch.run_directory import Directories, RunDirectory, make_directory, write_json
+from hpcms.batch.runner import Batch
 from hpcms.case import load
 from hpcms.core.registry import ADAMS_BASHFORTH
 from hpcms.errors import InputError, SolverError
 from hpcms.studies.convergence_plots import draw_convergence
 from hpcms.studies.grid import PARAMETERS, override, parse_levels
-from hpcms.studies.job import Job, make_directory, write_json
-from hpcms.studies.launcher import Launcher
-from hpcms.studies.power_law import Fit, fit_powers
+from hpcms.studies.power_law import PowerFit, fit_powers
 from hpcms.studies.tables import Row, format_rows, write_rows
 
 FORMATS = {
@@ -30,11 +34,11 @@ FORMATS = {
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """One run of the grid."""
 
     values: dict[str, str]
-    job: Job
+    job: RunDirectory
 
     @property
     def sizes(self) -> dict[str, float]:
@@ -52,15 +56,13 @@ def study_convergence(arguments: argparse.Namespace) -> int:
     directory: Path = arguments.directory or case.output.directory / "convergence"
     points = _grid(arguments, levels, directory)
 
-    rows = []
-    for number, point in enumerate(points, start=1):
-        is_done = point.job.is_done and not arguments.overwrite
-        progress = f"[{number}/{len(points)}] {point.job.directory.name}"
-        print(f"{progress}: done earlier" if is_done else progress, flush=True)
-        failure = None if is_done else _run(point.job, launcher, arguments)
-        if failure:
-            print(f"  failed: {failure}", flush=True)
-        rows.append(_row(point, has_failed=failure is not None))
+    batch = Batch(Directories(), repeat=arguments.overwrite)
+    jobs = [point.job for point in points]
+    pending = batch.pending(jobs)
+    for job in (job for job in jobs if job not in pending):
+        print(f"{job.directory.name}: done earlier", flush=True)
+    summaries = batch.complete(jobs, partial(_run, launcher, arguments))
+    rows = [_row(point, summary) for point, summary in zip(points, summaries, strict=True)]
 
     usable = [row for row in rows if not row["left_out"]]
     orders = {PARAMETERS[key].symbol: PARAMETERS[key].order for key in levels}
@@ -77,13 +79,17 @@ def study_convergence(arguments: argparse.Namespace) -> int:
     return SolverError.exit_code if any(row["status"] == "failed" for row in rows) else 0
 
 
-def _grid(arguments: argparse.Namespace, levels: dict[str, list[str]], root: Path) -> list[Point]:
-    points: dict[tuple[float, ...], Point] = {}
+def _grid(
+    arguments: argparse.Namespace, levels: dict[str, list[str]], root: Path
+) -> list[GridPoint]:
+    points: dict[tuple[float, ...], GridPoint] = {}
     for combination in product(*levels.values()):
         values = dict(zip(levels, combination, strict=True))
         name = "_".join(f"{key}={values[key]}" for key in PARAMETERS if key in values)
         overrides = [*arguments.set, *(override(*setting) for setting in values.items())]
-        point = Point(values, Job(arguments.case, overrides, root / name, arguments.allow_code))
+        point = GridPoint(
+            values, RunDirectory(arguments.case, overrides, root / name, arguments.allow_code)
+        )
         if (twin := points.setdefault(tuple(point.sizes.values()), point)) is not point:
             raise InputError(
                 f"--vary: {twin.job.directory.name} and {name} are equally fine; drop one of them"
@@ -91,20 +97,23 @@ def _grid(arguments: argparse.Namespace, levels: dict[str, list[str]], root: Pat
     return list(points.values())
 
 
-def _run(job: Job, launcher: Launcher, arguments: argparse.Namespace) -> str | None:
+def _run(
+    launcher: Launcher, arguments: argparse.Namespace, pending: dict[RunDirectory, str]
+) -> Iterator[dict[str, Any]]:
     """If the case has changed since the last attempt, the solver decides whether it can resume."""
-    make_directory(job.directory)
-    if arguments.overwrite:
-        job.discard()
     existing = "--overwrite" if arguments.overwrite else "--resume"
-    failure = launcher.run(arguments.ranks, [*job.arguments, existing], job.directory / "run.log")
-    if failure is None:
-        job.label({})
-    return failure
+    for job, place in pending.items():
+        print(f"[{place}] {job.directory.name}", flush=True)
+        make_directory(job.directory)
+        if arguments.overwrite:
+            job.discard()
+        summary = launcher.complete(job, arguments.ranks, [existing])
+        if summary:
+            job.label({})
+        yield summary
 
 
-def _row(point: Point, *, has_failed: bool) -> Row:
-    summary = {} if has_failed else point.job.summary
+def _row(point: GridPoint, summary: dict[str, Any]) -> Row:
     end = summary.get("final_time")
     left_out = None
     if end is None:
@@ -124,14 +133,14 @@ def _row(point: Point, *, has_failed: bool) -> Row:
     }
 
 
-def _add_differences(rows: list[Row], symbols: list[str], fit: Fit) -> None:
+def _add_differences(rows: list[Row], symbols: list[str], fit: PowerFit) -> None:
     for row in rows:
         finest = min(rows, key=lambda other: [other[symbol] for symbol in symbols])
         row["from_finest"] = row["u"] - finest["u"]
         row["error"] = row["u"] - fit.limit.value if fit.limit else None
 
 
-def _describe(fit: Fit) -> str:
+def _describe(fit: PowerFit) -> str:
     lines = []
     if fit.limit:
         lines.append("u = U" + "".join(f" + C_{name} {name}^q_{name}" for name in fit.terms))

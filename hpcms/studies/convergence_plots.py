@@ -19,12 +19,12 @@ from hpcms.report.drawing import (
 from hpcms.report.labels import with_unit
 from hpcms.results.files import write_atomically, writing
 from hpcms.studies.grid import unit_of
-from hpcms.studies.power_law import Fit, Term
+from hpcms.studies.power_law import PowerFit, Term
 from hpcms.studies.tables import Row
 
 
 def draw_convergence(
-    directory: Path, case: Case, rows: Sequence[Row], sizes: Mapping[str, np.ndarray], fit: Fit
+    directory: Path, case: Case, rows: Sequence[Row], sizes: Mapping[str, np.ndarray], fit: PowerFit
 ) -> None:
     unit = case.output.units.length if case.model == "flow" else ""
     with house_style():
@@ -41,7 +41,7 @@ def draw_convergence(
 
 
 def _orders(
-    case: Case, unit: str, rows: Sequence[Row], sizes: Mapping[str, np.ndarray], fit: Fit
+    case: Case, unit: str, rows: Sequence[Row], sizes: Mapping[str, np.ndarray], fit: PowerFit
 ) -> Figure:
     """A column for each parameter: the results, and below them that parameter's error alone."""
     u = np.array([row["u"] for row in rows])

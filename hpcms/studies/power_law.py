@@ -37,7 +37,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Fit:
+class PowerFit:
     """U + the sum of its terms."""
 
     limit: Estimate | None
@@ -48,12 +48,12 @@ class Fit:
 
 def fit_powers(
     sizes: Mapping[str, np.ndarray], u: np.ndarray, expected: Mapping[str, float]
-) -> Fit:
+) -> PowerFit:
     """An order that the points do not determine is held at its `expected` value."""
     levels = {name: len(np.unique(x)) for name, x in sizes.items()}
     varied = {name: x for name, x in sizes.items() if levels[name] > 1}
     if not varied:
-        return Fit(None, {}, ["No fit: it needs results at two levels or more."])
+        return PowerFit(None, {}, ["No fit: it needs results at two levels or more."])
     notes = [
         f"{name} has one level, so U includes its error." for name in sizes if name not in varied
     ]
@@ -69,14 +69,14 @@ def fit_powers(
     while True:
         model = _Model(varied, u, held)
         if not model.is_determined():
-            return Fit(None, {}, ["No fit: there are too few results for its parameters."])
+            return PowerFit(None, {}, ["No fit: there are too few results for its parameters."])
         orders = model.best_orders()
         if (lawless := model.lawless(orders)) is None:
             break
         hold(lawless, "the results follow no power of it")
     if len(u) == model.unknowns:
         notes.append("There are no standard errors: the fit has as many parameters as points.")
-    return Fit(*model.estimates(orders), notes)
+    return PowerFit(*model.estimates(orders), notes)
 
 
 class _Model:

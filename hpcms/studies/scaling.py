@@ -1,17 +1,20 @@
 """A case on more and more ranks: run here, or submitted and collected later."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
+from hpcms.batch.launcher import Launcher, petsc_arguments, start
+from hpcms.batch.run_directory import Directories, RunDirectory, make_directory
+from hpcms.batch.runner import Batch
 from hpcms.case import Problem, load
 from hpcms.core.registry import ADAMS_BASHFORTH
 from hpcms.errors import InputError, SolverError
 from hpcms.results.files import write_atomically
 from hpcms.studies import scaling_table
-from hpcms.studies.job import Job, make_directory
-from hpcms.studies.launcher import Launcher, petsc_arguments, start
 from hpcms.studies.scaling_plot import draw_scaling
 from hpcms.studies.series import Point, in_space, in_time
 from hpcms.studies.tables import write_rows
@@ -25,14 +28,18 @@ def study_scaling(arguments: argparse.Namespace) -> int:
     directory: Path = arguments.directory or problem.case.output.directory / name
     if not arguments.collect:
         points = _points(problem, arguments)
-        pending = _pending(points, arguments, directory)
+        jobs = _jobs(points, arguments, directory)
+        batch = Batch(Directories(), repeat=arguments.overwrite)
+        pending = batch.pending(list(jobs))
+        for point in (point for job, point in jobs.items() if job not in pending):
+            print(f"{point.name}: done earlier", flush=True)
         make_directory(directory)
         scaling_table.write_plan(directory, points)
         if arguments.submit:
-            _submit(pending, arguments)
+            _submit({job: jobs[job] for job in pending}, arguments)
             print("when the jobs have ended, repeat the command with --collect instead of --submit")
             return 0
-        _run(pending, arguments, directory)
+        batch.complete(list(jobs), partial(_run, jobs, arguments, directory))
 
     rows = scaling_table.collect(directory)
     write_rows(directory / "table.csv", rows)
@@ -54,36 +61,40 @@ def _points(problem: Problem, arguments: argparse.Namespace) -> list[Point]:
     return points
 
 
-def _pending(points: list[Point], arguments: argparse.Namespace, root: Path) -> dict[Point, Job]:
-    jobs = {
-        p: Job(arguments.case, [*arguments.set, *p.overrides], root / p.name, arguments.allow_code)
-        for p in points
-    }
-    if arguments.overwrite:
-        return jobs
-    for point, job in jobs.items():
-        if job.summary and not job.is_same_case:
+def _jobs(
+    points: list[Point], arguments: argparse.Namespace, root: Path
+) -> dict[RunDirectory, Point]:
+    jobs = {}
+    for point in points:
+        overrides = [*arguments.set, *point.overrides]
+        job = RunDirectory(arguments.case, overrides, root / point.name, arguments.allow_code)
+        if job.summary and not (job.is_same_case or arguments.overwrite):
             raise InputError(
                 f"{job.directory} holds a run of another case. Add --overwrite to replace it, or "
                 "choose another --directory"
             )
-        if job.is_done:
-            print(f"{point.name}: done earlier", flush=True)
-    return {point: job for point, job in jobs.items() if not job.is_done}
+        jobs[job] = point
+    return jobs
 
 
-def _prepare(point: Point, job: Job, cores: int | None) -> list[str]:
-    """The arguments of a timed run. It starts from nothing, or its time would mean nothing."""
+def _prepare(point: Point, job: RunDirectory, cores: int | None) -> list[str]:
+    """A timed run's further arguments. It starts from nothing, or its time would mean nothing."""
     make_directory(job.directory)
     job.discard()
     job.label({"oversubscribed": cores is not None and point.ranks > cores})
-    return [*job.arguments, "--overwrite", "-log_view", f":{job.directory / 'log_view.txt'}"]
+    return ["--overwrite", "-log_view", f":{job.directory / 'log_view.txt'}"]
 
 
-def _run(pending: Mapping[Point, Job], arguments: argparse.Namespace, directory: Path) -> None:
+def _run(
+    points: Mapping[RunDirectory, Point],
+    arguments: argparse.Namespace,
+    directory: Path,
+    pending: Iterable[RunDirectory],
+) -> Iterator[dict[str, Any]]:
     launcher = Launcher(arguments.launcher, arguments.cores)
     warm = set()
-    for point, job in pending.items():
+    for job in pending:
+        point = points[job]
         # The kernels depend on a group's size and, through the choice of solver, on the mesh.
         kernels = (per_group := point.ranks // point.groups, job.case.geometry)
         if job.case.model == "flow" and kernels not in warm:
@@ -91,12 +102,10 @@ def _run(pending: Mapping[Point, Job], arguments: argparse.Namespace, directory:
             _warm_up(job, launcher, per_group, directory)
             warm.add(kernels)
         print(point.name + " (oversubscribed)" * (point.ranks > launcher.cores), flush=True)
-        timed = _prepare(point, job, launcher.cores)
-        if failure := launcher.run(point.ranks, timed, job.directory / "run.log"):
-            print(f"  failed: {failure}", flush=True)
+        yield launcher.complete(job, point.ranks, _prepare(point, job, launcher.cores))
 
 
-def _warm_up(job: Job, launcher: Launcher, ranks: int, directory: Path) -> None:
+def _warm_up(job: RunDirectory, launcher: Launcher, ranks: int, directory: Path) -> None:
     """One macro step, a heartbeat long."""
     controller, period = job.case.controller, job.case.inflow.period
     with TemporaryDirectory(prefix="warm-up-", dir=directory) as scratch:
@@ -113,13 +122,13 @@ def _warm_up(job: Job, launcher: Launcher, ranks: int, directory: Path) -> None:
             raise SolverError(f"the warm-up failed: {failure}")
 
 
-def _submit(pending: Mapping[Point, Job], arguments: argparse.Namespace) -> None:
+def _submit(pending: Mapping[RunDirectory, Point], arguments: argparse.Namespace) -> None:
     in_checkout = Path(__file__).parents[2] / SUBMIT_SCRIPT
     script = in_checkout if in_checkout.exists() else SUBMIT_SCRIPT
     submit = arguments.submit_command or [str(script), "scaling"]
-    for point, job in pending.items():
+    for job, point in pending.items():
         print(point.name, flush=True)
         timed = _prepare(point, job, arguments.cores)
-        command = [*submit, str(point.ranks), *timed, *petsc_arguments()]
+        command = [*submit, str(point.ranks), *job.arguments, *timed, *petsc_arguments()]
         if code := start(command, "--submit-command").wait():
             raise InputError(f"{submit[0]} could not submit {point.name} (exit code {code})")

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from hpcms.batch.run_directory import COMPLETE, LABEL, SUMMARY, read_json, write_json
 from hpcms.errors import InputError
-from hpcms.studies.job import COMPLETE, LABEL, SUMMARY, read_json, write_json
 from hpcms.studies.series import Point
 from hpcms.studies.tables import Row, format_rows
 

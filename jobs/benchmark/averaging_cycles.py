@@ -13,19 +13,23 @@ from benchmark.settings import CASE, SAMPLED_GROWTH
 from hpcms.case import load
 from hpcms.growth.law import GrowthLaw
 from hpcms.models.rigid_wall import RigidWallModel
-from hpcms.periodic import Search, find_orbit
+from hpcms.periodic import OrbitSearch, find_orbit
 
 
 def count(overrides: list[str], reference: str) -> dict[str, Any]:
     """The reference is the flow before the middle one of the sampled macro steps."""
     problem = load(CASE, overrides)
-    case, law, model = problem.case, GrowthLaw(problem), RigidWallModel(problem, MPI.COMM_WORLD)
+    case, law, model = (
+        problem.case,
+        GrowthLaw(problem.case, problem.vessel),
+        RigidWallModel(problem, MPI.COMM_WORLD),
+    )
 
     def solve(u: float, solver: str) -> tuple[float, int]:
         model.move_to(np.array([u]))
-        search = Search(model, case.micro.model_copy(update={"solver": solver}), lambda: None)
+        search = OrbitSearch(model, case.micro.model_copy(update={"solver": solver}), lambda: None)
         find_orbit(search)
-        rate = law.rate(np.array([u]), gradient_shear(model)[:, None])
+        rate = law.rate(np.array([u]), {"shear": gradient_shear(model)[:, None]})
         return float(rate[0]), search.work["cycles"]
 
     samples = []

@@ -23,8 +23,8 @@ from hpcms.parallel.agreement import on_root
 from hpcms.parallel.memory import peak_megabytes
 from hpcms.parallel.stopping import StopListener
 from hpcms.periodic.search import ROUGH_REDUCTION
-from hpcms.solvers.poisson import Poisson
-from hpcms.solvers.sizing import size_up
+from hpcms.solvers.linear.poisson import Poisson
+from hpcms.solvers.selection import select_solver
 
 STREAM_BYTES = 2**27
 calls: Counter[str] = Counter()
@@ -80,7 +80,8 @@ def measure(case: str, overrides: list[str], steps: int | None = None) -> Result
         "per_step": work,
         "megabytes": peaks.sum(),
         "largest_megabytes_above_libraries": comm.allreduce(peaks[comm.rank] - libraries, MPI.MAX),
-        "predicted_megabytes": comm.size * size_up(problem, comm.size).megabytes_per_rank,
+        "predicted_megabytes": comm.size
+        * select_solver(problem.case, problem.vessel, problem.solid, comm.size).megabytes_per_rank,
         "step_bytes": comm.allreduce(_step_bytes(model, work)),
         "bytes_per_second": comm.allreduce(_bandwidth(comm)),
     }

@@ -7,7 +7,7 @@ from benchmark.reference import Channel, Reference, grid_numbers
 from hpcms.case.schema import Case
 from hpcms.models.rigid_wall import RigidWallModel
 from hpcms.periodic.search import STEP_SHARE
-from hpcms.physics.shear import WallShear
+from hpcms.physics.fluid.shear import WallShear
 
 # The reference's own error must be negligible beside a contender's.
 TIGHTENING = 100

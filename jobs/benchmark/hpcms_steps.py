@@ -15,11 +15,11 @@ from benchmark.settings import CASE, MID_GROWTH
 from hpcms import macro
 from hpcms.case import Problem, load
 from hpcms.core import timing
-from hpcms.core.exchange import Failure, Outcome, Request
 from hpcms.driver.progress import ProgressCounter
 from hpcms.driver.worker import Worker
+from hpcms.exchange import Failure, Outcome, Request
 from hpcms.growth.law import GrowthLaw
-from hpcms.macro.adams_bashforth import adams_bashforth
+from hpcms.macro.controllers.adams_bashforth import adams_bashforth
 from hpcms.mesh.measures import count_unknowns
 from hpcms.models.rigid_wall import RigidWallModel
 from hpcms.results.record import Record, Step
@@ -65,7 +65,7 @@ def measure(overrides: list[str], macro_steps: int, reference: str) -> dict[str,
         "output.fields_every=0",
     ]
     problem = load(CASE, [*overrides, *window])
-    law = GrowthLaw(problem)
+    law = GrowthLaw(problem.case, problem.vessel)
     run = TimedRun(problem, law)
     adams_bashforth(macro.Simulation(problem, law, run, run.record, run))
 

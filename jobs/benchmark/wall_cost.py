@@ -38,15 +38,15 @@ def measure(case: str, overrides: list[str]) -> Result:
     from hpcms.case import load
     from hpcms.growth.law import GrowthLaw
     from hpcms.mesh.measures import count_unknowns
-    from hpcms.periodic import Search, find_orbit
+    from hpcms.periodic import OrbitSearch, find_orbit
 
     problem = load(case, overrides)
     model = problem.case.fast_model.load()(problem, MPI.COMM_WORLD)
     for u in (GROWTH, 2 * GROWTH):
         model.work.clear()
         start = perf_counter()
-        model.move_to(u * GrowthLaw(problem).fade)
-        find_orbit(Search(model, problem.case.micro, lambda: None))
+        model.move_to(u * GrowthLaw(problem.case, problem.vessel).fade)
+        find_orbit(OrbitSearch(model, problem.case.micro, lambda: None))
         model.shear()
     meshes = [problem.vessel, *([problem.solid.vessel] if problem.solid else [])]
     return {

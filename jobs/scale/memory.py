@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import hpcms
-from hpcms.growth.reactions import shear_inhibited
+from hpcms.growth.models.reactions import shear_inhibited
 
 STEPS = 200
 megabytes: dict[float, float] = {}

@@ -27,6 +27,8 @@ from support import (
 )
 
 import hpcms
+from hpcms.case import load
+from hpcms.cli.dispatch import _parser
 from hpcms.core.garbage import MOST_FROZEN_BY_PYTHON
 
 pytestmark = pytest.mark.ranks
@@ -149,3 +151,12 @@ def test_a_run_leaves_the_callers_garbage_collector_as_it_was(tmp_path, request,
 def test_the_peak_memory_is_the_runs_own_and_not_its_parents(tmp_path):
     ballast = b"x" * 500_000_000
     assert 50 < launch(tmp_path, ODE).summary["peak_megabytes_per_rank"] < len(ballast) / 1e6
+
+
+@pytest.mark.parametrize(
+    "command", ["run", "periodic", "fit", "study uncertainty", "study scaling"]
+)
+def test_strict_sets_the_key(command):
+    arguments = _parser().parse_args([*command.split(), "a.yaml", "--set", "title=a", "--strict"])
+    case = load({}, arguments.set).case
+    assert (case.title, case.strict) == ("a", True)

@@ -12,8 +12,8 @@ from support import run
 from hpcms import InputError
 from hpcms.case import load
 from hpcms.core import registry
-from hpcms.core.exchange import Request
 from hpcms.core.state import StateLayout
+from hpcms.exchange import Request
 from hpcms.models.protocol import FastModel
 from hpcms.results.record import Step
 

@@ -1,5 +1,7 @@
 """Growth along the wall's current normal, with new meshes."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from poiseuille import PIPE, radius_by_ode
@@ -28,30 +30,32 @@ def steady(u, shear):
     return np.ones_like(u)
 
 
-def lining_of(case, *overrides):
+def motion_for(case, *overrides):
     problem = load(case, ["growth.law=field", "growth.direction=current", *overrides])
-    return problem, GrowthLaw(problem).lining
+    return problem, GrowthLaw(problem.case, problem.vessel).motion
 
 
 def test_a_cylinder_swells_as_a_circle_and_is_meshed_again():
-    problem, lining = lining_of(CASES / "cylinder.yaml", "growth.margin=0.01")
-    start = lining.front.initial
+    problem, motion = motion_for(CASES / "cylinder.yaml", "growth.margin=0.01")
+    start = motion.markers.initial
     is_round = np.linalg.norm(start - 0.2, axis=1) < 0.06
-    points, u = lining.grown(start, np.zeros(len(start)), 0.05 * is_round)
+    growth = 0.05 * is_round
+    points, u = motion.grown(0 * growth, start, growth, (0 * growth, growth))
     assert np.linalg.norm(points[is_round] - 0.2, axis=1) == pytest.approx(0.1, abs=1e-5)
     assert u[is_round] == pytest.approx(0.05)
-    vessel = remeshed(problem, lining, points)
+    vessel = remeshed(motion, points, problem.case.geometry, is_generated=False, work=Counter())
     assert volume(vessel) == pytest.approx(2.2 * 0.41 - np.pi * 0.1**2, rel=1e-3)
     assert list(vessel.walls) == ["wall", "cylinder"]
 
 
 def test_a_3d_pipe_narrows_evenly_and_its_lumen_is_measured():
-    _, lining = lining_of(CASES / "pipe.yaml", "geometry={kind: mesh, file: meshes/pipe.msh}")
-    start = lining.front.initial
-    points, _ = lining.front.grown(start, np.zeros(len(start)), np.full(len(start), 0.15))
+    _, motion = motion_for(CASES / "pipe.yaml", "geometry={kind: mesh, file: meshes/pipe.msh}")
+    start = motion.markers.initial
+    growth = np.full((1, len(start)), 0.15)
+    points, _ = motion.markers.grown(start, growth[0], 0 * growth, growth)
     inside = np.abs(start[:, 0] - 0.45) < 0.2
     assert np.linalg.norm(points[inside, 1:], axis=1) == pytest.approx(0.15, rel=0.01)
-    halved = lining.measures(np.zeros(0), start * [1, 0.5, 0.5])
+    halved = motion.measures(np.zeros(0), start * [1, 0.5, 0.5])
     assert halved["stenosis"] == pytest.approx(50, abs=0.5)
     assert halved["min_lumen_area"] == pytest.approx(np.pi * 0.15**2, rel=0.01)
     assert halved["plaque_volume"] == pytest.approx(np.pi * 0.9 * (0.09 - 0.0225) * 2 / 3, rel=0.01)

@@ -5,7 +5,7 @@ import pytest
 from support import ODE, run
 
 import hpcms
-from hpcms.growth.reactions import filtration, leaky_junction, leaky_share
+from hpcms.growth.models.reactions import filtration, leaky_junction, leaky_share
 
 
 def test_the_leaky_junctions_are_jesionek_and_kosturs():

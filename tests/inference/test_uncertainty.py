@@ -8,7 +8,7 @@ from scipy import stats
 from support import ODE, SMALL_FLOW, cli, merged, table, write_case
 
 import hpcms
-from hpcms.inference.family import Family
+from hpcms.batch.family import Family
 
 # With this law, u = initial + epsilon * mean * time.
 LINEAR = merged(ODE, ode={"decay": [1]}, micro={"steps": 2}, macro={"step": 10_000})

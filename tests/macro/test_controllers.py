@@ -8,9 +8,9 @@ from exact import ode_growth, ode_rate
 from support import ODE, SMALL_FLOW, cli, launch, merged, messages, order, run, write_case
 
 from hpcms.case import load
-from hpcms.core.exchange import Failure
 from hpcms.driver.worker import Worker
 from hpcms.errors import InvertedMesh, SolverError
+from hpcms.exchange import Failure
 from hpcms.results.table_file import Node, TableFile
 
 pytestmark = pytest.mark.ranks
@@ -53,7 +53,7 @@ def unsolvable_above(monkeypatch):
     def arrange(ceiling, kind=SolverError):
         def refuse(worker, request):
             outcome = solve(worker, request)
-            failed = request.state.max() > ceiling
+            failed = request.u.max() > ceiling
             return Failure(kind("too narrow"), outcome.work) if failed else outcome
 
         monkeypatch.setattr(Worker, "_solve", refuse)

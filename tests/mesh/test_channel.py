@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hpcms.case.geometry import build_vessel
-from hpcms.case.schema import Geometry
+from hpcms.case.schema.geometry import Geometry
 from hpcms.errors import InputError
 from hpcms.mesh.measures import count_unknowns, inlet_area, inlet_diameter
 

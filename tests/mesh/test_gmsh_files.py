@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hpcms.case.geometry import build_vessel
-from hpcms.case.schema import Geometry
+from hpcms.case.schema.geometry import Geometry
 from hpcms.errors import InputError
 from hpcms.mesh.formats.gmsh import MAX_FILE_BYTES
 from hpcms.mesh.measures import count_unknowns, inlet_area, inlet_diameter

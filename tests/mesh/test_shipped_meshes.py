@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from hpcms.case.geometry import build_vessel
-from hpcms.case.schema import Geometry
+from hpcms.case.schema.geometry import Geometry
 from hpcms.errors import InputError
 from hpcms.mesh.measures import count_unknowns, inlet_area, inlet_diameter
 from hpcms.mesh.shapes import SHAPES, Counts

@@ -7,13 +7,13 @@ from trees import tree
 
 from hpcms import InputError
 from hpcms.case import describe, load
+from hpcms.mesh.anatomy.openings import survey
 from hpcms.mesh.measures import inlet_area, volume
 from hpcms.mesh.mesh import Block, Mesh, MeshError
 from hpcms.mesh.meshing import layers
 from hpcms.mesh.meshing.crossings import crossing_facets
 from hpcms.mesh.meshing.repair import repaired
 from hpcms.mesh.meshing.wall import rims_of
-from hpcms.mesh.openings import survey
 from hpcms.mesh.simplices import TRIANGLES, volumes
 from hpcms.mesh.skin import Skin, skin_of
 from hpcms.mesh.surface import Surface

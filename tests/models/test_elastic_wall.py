@@ -8,7 +8,7 @@ from support import merged, order, run, solved_model, table
 
 import hpcms
 from hpcms.periodic import norm
-from hpcms.solvers.coupled import BlockwiseInverse
+from hpcms.solvers.linear.coupled import BlockwiseInverse
 
 pytestmark = pytest.mark.flow
 

@@ -19,7 +19,7 @@ from hpcms import InputError
 from hpcms.case import describe, load
 from hpcms.errors import StepFailure
 from hpcms.models.rigid_wall import RigidWallModel
-from hpcms.solvers.stepper import Stepper
+from hpcms.solvers.step.stepper import Stepper
 
 pytestmark = pytest.mark.flow
 
@@ -238,7 +238,16 @@ def test_a_flow_that_diverges_on_coarse_cells_starts_again_with_more_grad_div(tm
         rescued = run(tmp_path, case)
         resumed = run(tmp_path, case, macro={"end": 2}, resume=True)
         with pytest.raises(StepFailure):
-            run(tmp_path, case, micro={"grad_div": 0.125})
+            run(tmp_path / "given", case, micro={"grad_div": 0.125})
+        with pytest.raises(
+            StepFailure, match=r"Without --strict, hpcms would raise micro\.grad_div"
+        ):
+            run(tmp_path / "strict", case, strict=True)
+    with pytest.raises(InputError, match="cannot resume with --strict"):
+        run(tmp_path, case, macro={"end": 3}, strict=True, resume=True)
+    (event,) = resumed.summary["events"]
+    assert (event["action"], event["changes_equations"]) == ("raise micro.grad_div to 2", True)
+    assert resumed.summary["solver"]["grad_div"]["choice"] == 2
     # A tenth of twice the mean speed of 80 / 3, times the cell size of 3 / 8.
     assert "micro.grad_div: 2." in rescued.summary["warnings"][0]
     rate = run(tmp_path, case, micro={"grad_div": 2}).history["rate"][0]
@@ -264,6 +273,10 @@ def test_a_jet_that_diverges_later_is_damped_from_there_on(tmp_path):
         assert list(dict.fromkeys(used)) == [(0, 0.125), (0.5, 0.125), (0.5, 2)]
         with pytest.raises(StepFailure):
             run(tmp_path, case, micro={"backflow": 0, "grad_div": 0.125})
+        with pytest.raises(StepFailure, match=r"would raise micro\.backflow"):
+            run(tmp_path, case, strict=True)
+    changes = [(e["name"], e["time"]) for e in rescued.summary["events"] if e["changes_equations"]]
+    assert changes == [("more-backflow", 2e4), ("more-grad-div", 2e4)]
     told = [text for text in rescued.summary["warnings"] if "diverged at t = 20000" in text]
     assert (rescued.status, len(told)) == ("finished", 2)
     plain = run(tmp_path, case, macro={"end": 1e4})
@@ -282,7 +295,7 @@ def test_a_faceted_wall_grows_further_than_linear_elasticity_can_follow(tmp_path
     wall, deformation = model.wall_shear.wall, model.deformation
     u = 0.4 * wall.fade[: wall.vertex_count]
     model.domain.displace(deformation._extension.extend(wall.displacement(u)))
-    assert not deformation._has_valid_cells()
+    assert deformation._volumes.least_ratio() < 0.03
     model.move_to(u)
     x, y = model.domain.nodes.T
     assert (y[np.abs(x - 1.5) < 0.5].min(), y[np.abs(x - 1.5) < 0.5].max()) == pytest.approx(
@@ -308,3 +321,7 @@ def test_a_flow_that_fails_on_crushed_cells_ends_the_run_at_the_mesh_limit(tmp_p
         results = run(tmp_path / "out", case, reaction=lambda u, shear: np.ones_like(u))
     assert (results.status, results.final_u) == ("mesh-limit", 0)
     assert "about to invert, and on them it diverged" in results.summary["message"]
+    assert "smoothed-wall" in [event["name"] for event in results.summary["events"]]
+    strict = run(tmp_path / "out", case, strict=True, reaction=lambda u, shear: np.ones_like(u))
+    assert (strict.status, strict.summary["events"]) == ("mesh-limit", [])
+    assert "Without --strict, hpcms would smooth the wall" in strict.summary["message"]

@@ -98,7 +98,8 @@ def test_indices_stay_finite_where_there_is_no_shear():
 
 def test_surface_diffusion_is_second_order_and_damps_at_any_step():
     growth = {"law": "field", "diffusion": 2.0, "margin": 1e-3, "limit": 1.4}
-    law = GrowthLaw(load({"geometry": {"cells": [600, 1], "extent": [0, np.pi]}, "growth": growth}))
+    problem = load({"geometry": {"cells": [600, 1], "extent": [0, np.pi]}, "growth": growth})
+    law = GrowthLaw(problem.case, problem.vessel)
     x = law.wall.reference[: law.wall.vertex_count, 0]
 
     def diffuse(state, step):

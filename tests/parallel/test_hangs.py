@@ -20,7 +20,7 @@ FAILING_CALL = """
 import sys
 from mpi4py import MPI
 from hpcms import cli
-from hpcms.physics.equations import StepEquations
+from hpcms.physics.fluid.equations import StepEquations
 from petsc4py import PETSc
 case, method, error = sys.argv[1:]
 def fail(*arguments):
@@ -47,7 +47,7 @@ def test_an_error_on_one_rank_of_a_flow_ends_the_job(tmp_path, method, error, ca
 def test_an_error_within_petsc_is_not_bad_input(tmp_path, monkeypatch):
     from petsc4py import PETSc
 
-    from hpcms.solvers.schur import PressureConvectionDiffusion
+    from hpcms.solvers.linear.schur import PressureConvectionDiffusion
 
     def fail(*arguments):
         raise PETSc.Error(55)
@@ -111,14 +111,22 @@ def test_mumps_gets_more_workspace_when_it_runs_short(tmp_path, rates):
     results = run(tmp_path, BRIEF_FLOW, petsc={"step_mat_mumps_icntl_14": -90})
     assert results.history["rate"] == pytest.approx(rates, abs=1e-7)
     assert (results.summary["retried_steps"], results.summary["warnings"]) == (0, [])
+    assert {event["name"] for event in results.summary["events"]} == {"more-workspace"}
 
 
 def test_factors_that_do_not_fit_give_way_to_the_iterative_solver(tmp_path):
     case = merged(BRIEF_FLOW, geometry={"refine": 2}, micro={"steps": 2, "implicit_shift": 1})
     one_megabyte = {"step_mat_mumps_icntl_23": 1}
-    roomy, tight = run(tmp_path, case), run(tmp_path, case, petsc=one_megabyte)
+    roomy, tight = run(tmp_path, case), run(tmp_path, case, petsc=one_megabyte, strict=True)
     assert tight.history["rate"] == pytest.approx(roomy.history["rate"], abs=1e-6)
     assert "ran out of memory, so the iterative" in tight.summary["warnings"][0]
+    assert "iterative-solver" in [event["name"] for event in tight.summary["events"]]
+    chosen = [each.summary["solver"]["linear_solver"] for each in (roomy, tight)]
+    assert [each["choice"] for each in chosen] == ["direct", "iterative"]
+    assert (roomy.summary["events"], chosen[1]["reason"]) == (
+        [],
+        "the LU factors ran out of memory",
+    )
     with pytest.raises(hpcms.SolverError, match="LU factorisation ran out of memory"):
         run(tmp_path, case, petsc=one_megabyte, micro={"linear_solver": "direct"})
 
@@ -128,7 +136,7 @@ def test_superlu_without_memory_gives_way_to_mumps(tmp_path, monkeypatch, rates,
     def fail(*arguments, **options):
         raise error
 
-    monkeypatch.setattr("hpcms.solvers.direct.splu", fail)
+    monkeypatch.setattr("hpcms.solvers.linear.direct.splu", fail)
     assert run(tmp_path, BRIEF_FLOW).history["rate"] == pytest.approx(rates, abs=1e-7)
 
 

@@ -15,7 +15,7 @@ from hpcms.case import load
 from hpcms.case.schema import Micro
 from hpcms.errors import StepFailure, Stopped
 from hpcms.models.rigid_wall import RigidWallModel
-from hpcms.periodic import NoPeriodicState, Search, find_orbit, norm
+from hpcms.periodic import NoPeriodicState, OrbitSearch, find_orbit, norm
 
 SOLVERS = ["forward", "averaging", "newton-krylov"]
 
@@ -100,7 +100,7 @@ def test_a_step_too_long_for_newton_is_taken_in_substeps():
 
 def settle(r, solver):
     settings = Micro(solver=solver, precondition=False, tolerance=1e-9)
-    search = Search(Logistic(r), settings, lambda: None)
+    search = OrbitSearch(Logistic(r), settings, lambda: None)
     find_orbit(search)
     return search
 
@@ -117,7 +117,7 @@ def test_a_stop_gets_through_newtons_method_in_any_cycle():
     for cycles in range(work["cycles"] + work["tangent_cycles"]):
         poll = Mock(side_effect=[None] * cycles + [Stopped("stopped")])
         with pytest.raises(Stopped):
-            find_orbit(Search(Logistic(2.95), settings, poll))
+            find_orbit(OrbitSearch(Logistic(2.95), settings, poll))
 
 
 @pytest.mark.parametrize("r", [2.9, 2.99], ids=["fading", "nearly-period-doubling"])
@@ -125,7 +125,7 @@ def test_a_tangent_cycle_that_diverges_leaves_the_orbit_to_plain_cycles(r):
     cycle = Logistic(r)
     cycle.tangent = Mock(side_effect=StepFailure("diverged"))
     settings = Micro(precondition=False, tolerance=1e-9, max_cycles=2000)
-    search = Search(cycle, settings, lambda: None)
+    search = OrbitSearch(cycle, settings, lambda: None)
     find_orbit(search)
     assert cycle.tangent.called
     assert search.end == pytest.approx(1 - 1 / r, abs=1e-8)

@@ -1,5 +1,6 @@
 """The hand-written kernels against Firedrake's assembly of the weak form."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,22 +11,27 @@ from support import CASES
 
 from hpcms.case import load
 from hpcms.fem import compiling
+from hpcms.fem.assembly import KeptVector
 from hpcms.fem.domain import Domain
-from hpcms.physics.equations import StepEquations
-from hpcms.solvers.blocks import Blocks
+from hpcms.physics.fluid import terms
+from hpcms.physics.fluid.equations import StepEquations
+from hpcms.physics.fluid.kernels import StepKernels
+from hpcms.physics.fluid.terms import TERMS, Term, terms_for
+from hpcms.solvers.linear.blocks import Blocks
+from hpcms.solvers.selection import select_assembly, select_solver
 
 pytestmark = pytest.mark.flow
 SETTINGS = ["micro.implicit_shift=3", "micro.grad_div=0.7", "outlets.outlet={resistance: 30}"]
 
 
+@cache
 def posed(*settings):
     """Both kinds of equations for one random step, on curved and shaken cells."""
-    problems = [
-        load(CASES / "stenosis.yaml", [*SETTINGS, *settings, f"micro.plain_kernels={plain}"])
-        for plain in ("false", "true")
+    problem = load(CASES / "stenosis.yaml", [*SETTINGS, *settings])
+    domain, random = Domain(problem.vessel, MPI.COMM_SELF), np.random.default_rng(1)
+    both = [
+        StepEquations(domain, problem.case, problem.feeds, use_kernels=use) for use in (True, False)
     ]
-    domain, random = Domain(problems[0].vessel, MPI.COMM_SELF), np.random.default_rng(1)
-    both = [StepEquations(domain, problem, None) for problem in problems]
     domain.displace(3e-4 * random.standard_normal(domain.reference.shape))
     old, *states = 20 * random.standard_normal((4, both[0].size))
     for equations in both:
@@ -45,6 +51,53 @@ def test_the_residual_and_its_tangent(backflow):
     assert_close(ours.residual(new), plain.residual(new), 1e-12)
     assert_close(ours.momentum(new), plain.momentum(new), 1e-12)
     assert_close(*(each.tangent(new, old_change)(change) for each in (ours, plain)), 1e-12)
+
+
+def assert_kernel_agrees(term):
+    """Alone, so that no larger term can hide its error."""
+    kind = 0.4 if "backflow" in term.needs else "consistent"
+    ours, plain, (new, *_) = posed(f"micro.backflow={kind}")
+    kernels = StepKernels(ours.forms, [term])
+    plain.place(new)
+    expected = KeptVector(term.load()(plain.forms).weak)()
+    assert_close(kernels.new_level(new) + kernels.old_level(plain._old), expected, 1e-12)
+
+
+@pytest.mark.parametrize("term", TERMS, ids=lambda term: term.name)
+def test_each_terms_kernel_agrees_with_its_form_and_none_is_dropped(term):
+    if term.kernel:
+        assert_kernel_agrees(term)
+    else:
+        with pytest.raises(NotImplementedError, match=f"no kernel for {term.name}"):
+            StepKernels(None, [*terms_for({"newtonian"}), term])
+
+
+def drag(step):
+    return step.as_force(3 * step.v)
+
+
+def test_a_new_term_is_assembled_by_firedrake_until_it_has_a_kernel(monkeypatch):
+    problem = load(CASES / "stenosis.yaml")
+    assert select_assembly(problem.case, problem.vessel)["choice"] == "kernels"
+    monkeypatch.setattr(terms, "TERMS", [*TERMS, Term("drag", drag)])
+    expected = {"choice": "firedrake", "reason": "there is no kernel for drag"}
+    assert select_assembly(problem.case, problem.vessel) == expected
+    assert not select_solver(problem.case, problem.vessel, None, 1).projects
+    monkeypatch.undo()
+    with pytest.raises(AssertionError):
+        assert_kernel_agrees(Term("drag", drag, kernel="inertia"))
+
+
+@pytest.mark.parametrize(
+    ("setting", "term"),
+    [
+        ("fluid.carreau_yasuda={}", "shear thinning, do-nothing correction"),
+        ("micro.streamline=1", "streamline upwinding"),
+    ],
+)
+def test_the_choice_of_assembly_names_the_terms_that_have_no_kernel(setting, term):
+    problem = load(CASES / "stenosis.yaml", [setting])
+    assert select_assembly(problem.case, problem.vessel)["reason"].endswith(f"kernel for {term}")
 
 
 def test_the_jacobians_blocks():
@@ -76,10 +129,10 @@ def test_the_jacobians_blocks():
 def test_firedrake_takes_over_where_they_do_not_compile(monkeypatch):
     problem = load(CASES / "stenosis.yaml")
     domain = Domain(problem.vessel, MPI.COMM_SELF)
-    monkeypatch.setattr("hpcms.physics.kernels._source", lambda *_: "this is not C")
+    monkeypatch.setattr("hpcms.physics.fluid.kernels._source", lambda *_: "this is not C")
     with pytest.raises(compiling.NotCompiled):
         compiling.Library("this is not C", MPI.COMM_SELF)
-    equations = StepEquations(domain, problem, None)
+    equations = StepEquations(domain, problem.case, problem.feeds, use_kernels=True)
     assert equations.kernels is None and "Compile errors in" in equations.kernel_warning
 
 

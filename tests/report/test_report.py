@@ -57,7 +57,7 @@ def write_snapshot(directory, vessel, wall):
     cells = np.arange(len(points)).reshape(len(nodes), -1)
     for rank, part in enumerate(np.array_split(cells, 2)):
         piece = directory / fields.piece_name(0, rank)
-        fields.write_volume(piece, fields.Piece.of(vessel.cell_type, points, part, values))
+        fields.write_volume(piece, fields.RankFields.of(vessel.cell_type, points, part, values))
 
 
 def make_run(directory, case, **changes):

@@ -9,9 +9,9 @@ import pytest
 from support import ODE, ROOT, merged, run
 
 import hpcms
+from hpcms.batch.family import Family
 from hpcms.case import load
 from hpcms.case.schema import Case, Fluid
-from hpcms.inference.family import Family
 from hpcms.inference.sampling import design
 from hpcms.results import archive, fields
 from hpcms.results.mesh_file import read_vessel
@@ -20,6 +20,7 @@ from hpcms.results.table_file import TableFile
 pytestmark = pytest.mark.flow
 
 FORMATS = ROOT / "tests/formats"
+HALFWAY = FORMATS.glob("*/*/run.h5")
 
 
 def test_a_version_1_run_opens_and_resumes(tmp_path):
@@ -40,6 +41,13 @@ def test_a_version_2_run_opens_and_resumes_on_its_new_mesh(tmp_path):
     assert resume(home).walls == pytest.approx(whole.walls, abs=1e-6)
 
 
+def test_a_version_3_run_opens_without_the_wall_model_that_made_it():
+    stored = hpcms.load_results(FORMATS / "run_v3")
+    assert list(stored.fields) == ["lipid", "foam"] and stored.final_u > 0
+    assert stored.states == pytest.approx(2 * stored.fields["foam"])
+    assert stored.summary["solver"]["controller"]["choice"] == "adams-bashforth"
+
+
 def test_a_version_1_rate_table_is_reused(tmp_path):
     case = merged(ODE, macro={"controller": "rate-table", "tables": tmp_path})
     shutil.copy(FORMATS / "table_v1.h5", TableFile(load(case)).path)
@@ -57,8 +65,12 @@ def test_a_version_1_mesh_and_wall_shear_open(tmp_path):
     assert shear["stress"] == pytest.approx(np.arange(12).reshape(2, 3, 2))
 
 
-def test_version_1_members_are_kept(tmp_path, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_members_are_kept(tmp_path, monkeypatch, version):
     home = shutil.copytree(FORMATS / "forecast_v1", tmp_path / "stored")
+    if version == 2:
+        (members,) = home.glob("uncertainty/members/*/*.jsonl")
+        shutil.copy(FORMATS / "members_v2.jsonl", members)
     stored = json.loads((home / "uncertainty/uncertainty.json").read_text())
     monkeypatch.delattr(Family, "grow")
     bands = hpcms.uncertainty(home / "case.yaml", quiet=True)["bands"]
@@ -84,15 +96,16 @@ def resume(home, *overrides):
     return hpcms.run(home / "case.yaml", overrides=settings, resume=True, quiet=True)
 
 
-@pytest.mark.parametrize("name", sorted(path.parent.name for path in FORMATS.glob("*/*/run.h5")))
-def test_a_released_run_opens_and_goes_on_as_it_would_have(released, name):
-    stored, continued = hpcms.load_results(released / name), resume(released / name)
-    expected = np.loadtxt(released / name / "continued.csv", delimiter=",", ndmin=2)
+@pytest.mark.parametrize("name", sorted(str(p.parent.relative_to(FORMATS)) for p in HALFWAY))
+def test_a_released_run_opens_and_goes_on_as_it_would_have(tmp_path, name):
+    home = shutil.copytree(FORMATS, tmp_path / "formats") / name
+    stored, continued = hpcms.load_results(home), resume(home)
+    expected = np.loadtxt(home / "continued.csv", delimiter=",", ndmin=2)
     assert stored.final_time == continued.final_time / 2
     assert stored.states == pytest.approx(expected[: len(stored.states)], abs=1e-5)
     assert continued.states == pytest.approx(expected, abs=1e-8)
     notices = [text for text in continued.summary["warnings"] if "earlier release" in text]
-    assert len(notices) == (name == "waveform")
+    assert len(notices) == (home.name == "waveform")
 
 
 def test_a_released_run_says_which_corrections_it_lacks(released):

@@ -8,7 +8,7 @@ from hpcms import SolverError
 from hpcms.case import load
 from hpcms.models.rigid_wall import RigidWallModel
 from hpcms.periodic import norm
-from hpcms.solvers.sizing import size_up
+from hpcms.solvers.selection import select_solver
 
 pytestmark = pytest.mark.flow
 
@@ -58,7 +58,9 @@ def test_the_user_can_choose_another_preconditioner(tmp_path):
 @pytest.mark.parametrize(("refine", "is_iterative"), [(0, False), (2, True)])
 def test_the_path_is_chosen_by_size(refine, is_iterative):
     problem = load(CASES / "stenosis.yaml", [f"geometry.refine={refine}", "micro.streamline=1"])
-    assert size_up(problem, 2).is_iterative == is_iterative
+    assert (
+        select_solver(problem.case, problem.vessel, problem.solid, 2).is_iterative == is_iterative
+    )
 
 
 def test_the_mean_correction_outlasts_a_tangent_cycle():

@@ -8,7 +8,7 @@ from support import SMALL_FLOW, SMALL_VESSEL, merged, python, solved_model, writ
 from hpcms.case import load
 from hpcms.models.rigid_wall import RigidWallModel
 from hpcms.periodic import norm
-from hpcms.solvers.krylov import RecycledGmres
+from hpcms.solvers.linear.krylov import RecycledGmres
 
 pytestmark = pytest.mark.flow
 
@@ -37,7 +37,7 @@ def first_cycle():
 
 def test_the_lu_factors_that_end_a_stall_give_the_same_cycle(monkeypatch):
     expected = first_cycle()
-    monkeypatch.setattr("hpcms.solvers.projection.MOST_ITERATIONS", 0)
+    monkeypatch.setattr("hpcms.solvers.linear.projection.MOST_ITERATIONS", 0)
     stalled = first_cycle()
     assert norm(expected, stalled.orbit - expected.orbit) < 1e-4
     assert stalled.inverses._spare_slots and not expected.inverses._spare_slots
@@ -49,7 +49,7 @@ from mpi4py import MPI
 from hpcms.case import load
 from hpcms.models.rigid_wall import RigidWallModel
 from hpcms.periodic import norm
-from hpcms.solvers import incomplete
+from hpcms.solvers.linear import incomplete
 for incomplete.RANKS_FOR_TWO_PASSES in (9, 1):
     model = RigidWallModel(load(sys.argv[1]), MPI.COMM_WORLD)
     model.advance(model.orbit[0].copy(), 1e-6, 0)

@@ -69,7 +69,8 @@ def test_new_meshes_keep_the_result_and_the_order(tmp_path, name):
         results = run(tmp_path, case, macro={"step": 1.2e6 / steps}, **more)
         return results.states[-1][KDTree(results.wall_points).query(vertices)[1]]
 
-    vertices = GrowthLaw(load(case)).lining.front.initial
+    problem = load(case)
+    vertices = GrowthLaw(problem.case, problem.vessel).motion.markers.initial
     unforced, forced = final(12), [final(steps, 3) for steps in (6, 12, 24)]
     change, mesh_error = (np.abs(u - unforced).max() for u in (forced[1], final(12, refine=1)))
     slope = np.log2(np.divide(*np.abs(np.diff(forced, axis=0)).max(axis=1)))

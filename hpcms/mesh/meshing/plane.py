@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcms.mesh.channel import build_channel
+from hpcms.mesh.building.channel import build_channel
 from hpcms.mesh.measures import search_tree
 from hpcms.mesh.mesh import Block, ElementType, Mesh
 from hpcms.mesh.meshing import gmsh_calls

@@ -4,11 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcms.mesh.anatomy.openings import (
+    flat_caps,
+    name_openings,
+    survey,
+    with_groups,
+    with_named_boundary,
+)
 from hpcms.mesh.cells import describe_point
 from hpcms.mesh.measures import search_tree
 from hpcms.mesh.mesh import Block, Mesh, MeshError
 from hpcms.mesh.meshing.crossings import without_crossings
-from hpcms.mesh.openings import flat_caps, name_openings, survey, with_groups, with_named_boundary
 from hpcms.mesh.shapes import label_sets
 from hpcms.mesh.simplices import TRIANGLES
 from hpcms.mesh.skin import Skin, components, equal_pairs, unit

@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 
 import numpy as np
 
-from hpcms.mesh.boundaries import Roles
+from hpcms.mesh.building.boundaries import Roles
 from hpcms.mesh.cells import describe_point
 from hpcms.mesh.isolation import isolated
 from hpcms.mesh.mesh import Group, Mesh, MeshError

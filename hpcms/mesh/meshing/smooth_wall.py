@@ -6,9 +6,9 @@ from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkCommonDataModel import vtkStaticCellLocator
 from vtkmodules.vtkFiltersModeling import vtkAdaptiveSubdivisionFilter
 
+from hpcms.mesh.formats.vtk_data import as_polydata
 from hpcms.mesh.measures import search_tree
 from hpcms.mesh.skin import Skin, unit
-from hpcms.mesh.vtk_data import as_polydata
 
 RAYS = 6000
 # How fast the radius may grow along the wall, so that cells change their size gradually.

@@ -4,21 +4,21 @@ The unknowns are one velocity, which both share at the lumen's wall, and their t
 wall's displacement and the place of the fluid's mesh follow from the velocity.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import firedrake as fd
 import numpy as np
 
-from hpcms.case import Problem
+from hpcms.case.inflows import Feed
+from hpcms.case.schema import Case
 from hpcms.core import timing
 from hpcms.fem.assembly import KeptVector
 from hpcms.fem.domain import Domain, Trace
-from hpcms.physics.elastic.forms import MovingForms
 from hpcms.physics.elastic.moving_mesh import MovingMesh
 from hpcms.physics.elastic.solid import Motion, SolidEquations
-from hpcms.physics.equations import StepEquations
-from hpcms.physics.forms import BodyForce
+from hpcms.physics.fluid.equations import StepEquations
+from hpcms.physics.fluid.weak_form import BodyForce
 
 # The wall's least `implicit_shift`. Without one, what steps cannot resolve would ring for ever.
 WALL_SHIFT = 1.0
@@ -33,21 +33,28 @@ class ElasticEquations(StepEquations):
     `fixed` and `kernels` are those of the fluid within a wall that stands still.
     """
 
-    forms_type = MovingForms
+    has_yielding_wall = True
 
     def __init__(
-        self, domain: Domain, problem: Problem, body_force: BodyForce | None, solid: SolidEquations
+        self,
+        domain: Domain,
+        case: Case,
+        feeds: Mapping[str, Feed],
+        solid: SolidEquations,
+        *,
+        use_kernels: bool,
+        body_force: BodyForce | None = None,
     ) -> None:
-        super().__init__(domain, problem, body_force)
+        super().__init__(domain, case, feeds, use_kernels=use_kernels, body_force=body_force)
         self.solid, self.trace = solid, Trace(domain, solid.trace.surface)
-        self.mesh = MovingMesh(domain, self.trace, self.outlets, problem.case)
+        self.mesh = MovingMesh(domain, self.trace, self.outlets, case)
         nodes, pressures = solid.is_held.shape, (solid.domain.size - solid.is_held.size,)
         self.wall_fields = slice(self.size, self.size + solid.domain.size)
         self.layout = self.layout.extended(
             wall_velocity=nodes, wall_pressure=pressures, displacement=nodes
         )
         self.size = self.layout.size
-        micro, self._period = problem.case.micro, problem.waveform.period
+        micro, self._period = case.micro, case.inflow.period
         self._thetas = (micro.theta, max(micro.theta, 0.5 + WALL_SHIFT / micro.steps))
         self.wall_theta = self._thetas[1]
 
@@ -90,6 +97,7 @@ class ElasticEquations(StepEquations):
         self.begin(state, 0.0, ENDLESS * self._period)
         self.theta = self.wall_theta = 1.0
         self.forms.theta.assign(1)
+        self.outlets.begin(0.0, self.step, self.theta)
 
     def follow_mesh(self) -> None:
         super().follow_mesh()
@@ -123,6 +131,7 @@ class ElasticEquations(StepEquations):
         with timing.RESIDUAL:
             (now, before, mesh_velocity, position), assemble = self._moving_tangent
             self.place(new)
+            self.outlets.linearise(new, self._old)
             self.domain.assign(before, old_change)
             self._base, self._old_shift = new, self.mesh_displacement(old_change)
 
@@ -164,14 +173,14 @@ class ElasticEquations(StepEquations):
         return self.mesh.extend(self.solid.trace.gather(motion.rate))
 
     def _outlet_load(self, new: np.ndarray, old: np.ndarray, *, linear: bool) -> np.ndarray | float:
-        outlets, step = self.outlets, (self.theta, self.step)
+        outlets = self.outlets
         if not outlets.count:
             return 0.0
-        load = outlets.step(new, old, *step, linear=linear)
+        load = outlets.step(new, old, linear=linear)
         if linear and self.mesh.moves_outlets:
             velocity = self._mesh_velocity(self._motion(new, old))
             shift = self._old_shift + self.theta * self.step * velocity
-            more = self.mesh.outlet_derivative(shift, self._base, self._old, *step)
+            more = self.mesh.outlet_derivative(shift, self._base, self._old)
             load += more[: len(load)]
             outlets.stored(new)[:] += outlets.stored(more)
         return load

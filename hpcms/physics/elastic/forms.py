@@ -1,4 +1,4 @@
-"""The weak forms of the wall, and of the fluid on a mesh that follows it."""
+"""The weak forms of the wall."""
 
 import firedrake as fd
 from firedrake import dot, inner
@@ -8,34 +8,12 @@ from hpcms.case.schema import Case
 from hpcms.fem.domain import Domain
 from hpcms.mesh.solid import INNER, OUTER, SLIDING
 from hpcms.physics.elastic import terms
-from hpcms.physics.forms import BodyForce, StepForms
 
 # A sliding end is held in its plane by springs that are this much stiffer than the wall.
 END_STIFFNESS = 1e3
 # Up to this many shear moduli of the bulk modulus act on the displacement directly, which is too
 # few to lock. The pressure's unknown takes the rest, but cannot jump where the plaque ends.
 DIRECT_BULK = 20.0
-
-
-class MovingForms(StepForms):
-    """The mesh stands where it is at the share theta of the step."""
-
-    def __init__(self, domain: Domain, case: Case, body_force: BodyForce | None = None) -> None:
-        super().__init__(domain, case, body_force)
-        self.mesh_velocity = fd.Function(domain.velocity_space)
-
-    def residual(self) -> fd.Form:
-        domain, fluid = self.domain, self._fluid
-        test, q = fd.TestFunctions(domain.space)
-        to_the_end = (1 - self.theta) / self.inverse_step * self.mesh_velocity
-        constraint = -q * terms.moved_divergence(self._v, to_the_end, domain.radius)
-        form = self._momentum(test) + domain.integral(constraint)
-        if fluid.carreau_yasuda:
-            return form
-        # The wall feels the whole stress, and the form has only nu grad v of it.
-        turning = self._weighted(lambda v: terms.turning(v, domain.normal, domain.radius))
-        rest = -fd.Constant(fluid.kinematic_viscosity) * dot(turning, test)
-        return form + domain.integral(rest, domain.walls.values())
 
 
 class SolidForms:

@@ -6,7 +6,7 @@ from mpi4py import MPI
 from hpcms.case.schema import Case
 from hpcms.fem.domain import Domain, Trace
 from hpcms.fem.extension import HarmonicExtension
-from hpcms.physics.outlets import Outlets
+from hpcms.physics.fluid.outlets import Outlets
 
 
 class MovingMesh:
@@ -38,13 +38,11 @@ class MovingMesh:
         if self.moves_outlets:
             self._outlets.follow_mesh()
 
-    def outlet_derivative(
-        self, shift: np.ndarray, new: np.ndarray, old: np.ndarray, theta: float, step: float
-    ) -> np.ndarray:
-        """How a shift of the mesh changes the outlets' load and their P_c, laid out as a state.
+    def outlet_derivative(self, shift: np.ndarray, new: np.ndarray, old: np.ndarray) -> np.ndarray:
+        """How a shift of the mesh changes the outlets' load and their states, laid out as a state.
 
         The flux weights are quadratic in the nodes, and the load in the weights. So both central
-        differences are exact.
+        differences are exact for linear circuits.
         """
         domain, outlets, here = self._domain, self._outlets, self._displacement
         largest = domain.comm.allreduce(np.abs(shift).max(initial=0), MPI.MAX)
@@ -59,6 +57,6 @@ class MovingMesh:
         for sign in (1, -1):
             outlets.flux[:] = weights[2] + sign * (weights[0] - weights[1]) / 2
             answers.append(state := new.copy())
-            state[: domain.size] = outlets.step(state, old, theta, step)
+            state[: domain.size] = outlets.step(state, old)
         outlets.flux[:] = weights[2]
         return (answers[0] - answers[1]) / (2 * scale)

@@ -22,6 +22,16 @@ from hpcms.physics.elastic.forms import SolidForms
 THINNEST_PLAQUE = 0.01
 
 
+class Stresses(NamedTuple):
+    """Von Mises's per the fluid's density, as if every node lay in one material or the other.
+
+    Neither jumps at the plaque's edge.
+    """
+
+    healthy: np.ndarray
+    plaque: np.ndarray
+
+
 class Motion(NamedTuple):
     """The wall at one instant, or a change of that."""
 
@@ -104,20 +114,19 @@ class SolidEquations:
         self.domain.velocity(load)[self.is_held] = 0
         return load
 
-    def von_mises(self) -> np.ndarray:
-        """At the nodes, in the material that each lies in, and per the fluid's density."""
-        healthy, plaque = self._in_both_materials()
-        return np.where(self._is_plaque, plaque, healthy)
+    def von_mises(self, stresses: Stresses) -> np.ndarray:
+        """At the nodes, in the material that each lies in."""
+        return np.where(self._is_plaque, stresses.plaque, stresses.healthy)
 
-    def peak_von_mises(self, counts: np.ndarray) -> float:
+    def peak_von_mises(self, stresses: Stresses, counts: np.ndarray) -> float:
         """On this rank, at the nodes that count and on the plaque's edge between them."""
-        domain, (healthy, plaque) = self.domain, self._in_both_materials()
-        at_nodes = np.where(self._is_plaque, plaque, healthy)[counts]
+        domain = self.domain
+        at_nodes = self.von_mises(stresses)[counts]
         behind, larger, counted = (
             domain.with_halo(nodal)[domain.cells()]
             for nodal in (
                 self.forms.behind_plaque.dat.data_ro,
-                np.maximum(healthy, plaque),
+                np.maximum(*stresses),
                 counts.astype(float),
             )
         )
@@ -127,13 +136,12 @@ class SolidEquations:
         on_edge = (1 - share) * larger[cell, inner] + share * larger[cell, outer]
         return float(np.r_[at_nodes, on_edge].max(initial=0))
 
-    def _in_both_materials(self) -> tuple[np.ndarray, np.ndarray]:
-        """As if each node lay in the healthy wall, and in the plaque. Neither jumps at its edge."""
+    def stresses(self) -> Stresses:
         found = {}
         for modulus in dict.fromkeys((1.0, self._contrast)):
             self.forms.modulus.assign(modulus)
             found[modulus] = self.domain.on_nodes(self._von_mises())
-        return found[1.0], found[self._contrast]
+        return Stresses(found[1.0], found[self._contrast])
 
     def least_volume_ratio(self) -> float:
         ratios = self._volume_ratio()

@@ -10,7 +10,7 @@ import firedrake as fd
 from firedrake import dev, dot, grad, inner, sym, tr
 from ufl.core.expr import Expr
 
-from hpcms.physics.terms import divergence
+from hpcms.physics.fluid.operators import divergence
 
 IDENTITY = fd.Identity(3)
 

@@ -1,0 +1,1 @@
+"""Many runs of one case, under studies, fits and ensembles."""

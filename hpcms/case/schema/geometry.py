@@ -1,0 +1,72 @@
+"""The keys that describe the vessel."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from hpcms.case.roles import ADDED, Role
+from hpcms.case.schema.section import LENGTH, Count, Positive, Section, Tag
+
+
+class Bump(Section):
+    """The Gaussian shape of a plaque under the scalar law."""
+
+    centre: Annotated[tuple[float, ...], LENGTH] = (0.0,)
+    """Where the wall moves by u. Coordinates that are left out play no part in the distance."""
+    width: Annotated[Positive, LENGTH] = 1.0
+    """The wall moves inwards by u exp(-(distance / width)^2)."""
+
+
+class Boundaries(Section):
+    """The mesh's groups, by role."""
+
+    inlet: Tag | tuple[Tag, ...] = "inlet"
+    """The group, by name or number, through which blood enters; or a list of them."""
+    wall: tuple[Tag, ...] = ("wall",)
+    """The groups with no slip."""
+    outlets: tuple[Tag, ...] = ("outlet",)
+    """The open groups."""
+    symmetry: tuple[Tag, ...] = ()
+    """Planes of symmetry, each normal to a coordinate axis."""
+
+    @property
+    def inlets(self) -> tuple[Tag, ...]:
+        return self.inlet if isinstance(self.inlet, tuple) else (self.inlet,)
+
+
+class Geometry(Section):
+    """The vessel."""
+
+    kind: Literal["channel", "pipe", "mesh"] = "channel"
+    """Half of a plane channel, an axisymmetric pipe, or a file."""
+    cells: tuple[Count, Count] = (40, 8)
+    """Cells along and across the channel or pipe."""
+    grading: Annotated[float, Field(ge=0, le=5)] = 2.0
+    """How strongly the cells crowd towards the wall; 0 is uniform."""
+    extent: Annotated[tuple[float, float], LENGTH] = (-5.0, 10.0)
+    """The x coordinates of the inlet and the outlet of the channel or pipe."""
+    radius: Annotated[Positive, LENGTH] = 1.5
+    """Half the width of the channel, or the radius of the pipe."""
+    bump: Bump = Bump()
+    """The shape in which the wall grows under the scalar law."""
+    file: Annotated[Path | None, Role.LABEL] = None
+    """For `kind: mesh`: a volume mesh, a surface, or a solver's mesh folder."""
+    scale: Annotated[Positive, LENGTH] = 1.0
+    """The factor that turns the mesh file's lengths into the case's."""
+    refine: Annotated[int, Field(ge=0, le=8)] = 0
+    """How many times to halve every cell."""
+    size: Annotated[Positive | None, ADDED, LENGTH] = None
+    """Mesh, or mesh again, with cells no larger than this. Default: they follow the radius."""
+    around: Annotated[Annotated[float, Field(ge=5, le=200)] | None, ADDED] = None
+    """A new mesh's fewest facets around the vessel. Default: 16, or 8 beside `size`."""
+    layers: Annotated[Annotated[int, Field(ge=0, le=8)] | None, ADDED] = None
+    """A new mesh's layers of thin cells along the wall. Default: 2."""
+    extensions: Annotated[Annotated[float, Field(gt=0, le=50)] | None, ADDED] = None
+    """Lengthens each end of a new mesh by this many of its diameters."""
+    region: Annotated[Tag | None, ADDED] = None
+    """The group of cells that is the fluid. Default: all, or the one within a solid wall."""
+    axisymmetric: Annotated[bool, ADDED] = False
+    """Turns a 2D file about the axis y = 0."""
+    boundaries: Boundaries = Boundaries()
+    """The role of each group of the file."""

@@ -1,0 +1,119 @@
+"""What the controller asks of the groups, and what they answer."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol, TypedDict
+
+import numpy as np
+
+from hpcms.errors import SolverError, Stopped
+from hpcms.mesh.vessel import ReplacementMesh
+
+Parameters = Mapping[str, Any]
+"""Keys of the case, such as "micro.steps", with values that replace its own."""
+
+
+class Choice(TypedDict):
+    """An entry of the summary's `solver`."""
+
+    choice: str | float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Request:
+    """Find the periodic fast solution within the wall that has moved by u."""
+
+    u: np.ndarray
+    tolerance: float | None
+    """`micro.tolerance`. Without one, the case's `micro.shear_tolerance` holds."""
+    parameters: Parameters = field(default_factory=dict)
+    observables: tuple[str, ...] = ()
+    """What the answer is to hold besides the shear."""
+    looseness: float = 1.0
+    """A factor on the tolerance, for a result that is only a step on the way."""
+    snapshot: Path | None = None
+    """Where to write the fields."""
+    points: np.ndarray | None = None
+    """Where the wall's markers stand, under `growth.direction: current`."""
+    mesh: ReplacementMesh | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The answer to a request that was solved."""
+
+    u: np.ndarray
+    observables: dict[str, Any]
+    periodicity_error: float
+    contraction: float
+    """The factor by which one cycle was seen to shrink a disturbance."""
+    averaged_cycles: int = 1
+    """More than 1 if there is no periodic state and the shear spans this many cycles."""
+    remark: str = ""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """By subject. A run tells the user of each subject once."""
+    work: Counter[str] = field(default_factory=Counter)
+    solver: dict[str, Choice] = field(default_factory=dict)
+
+    @property
+    def shear(self) -> np.ndarray:
+        """(times, points, components)"""
+        return self.observables["shear"]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The answer to a request that was not. It is also how a stop reaches the controller."""
+
+    error: SolverError | Stopped
+    work: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
+class ResolvedState:
+    """Where a simulation of both scales stands."""
+
+    micro_step: int
+    state: np.ndarray
+    rate: np.ndarray
+    """R over the last micro step."""
+    mean_rate: np.ndarray
+    """R over the last cycle."""
+    fast_state: np.ndarray | None = None
+    """Independent of the partition. None stands for the start of the periodic solution."""
+
+
+Marched = tuple[ResolvedState | Failure, Counter[str]]
+"""Where a march has ended, and the fast model's work on the way."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a group stands within a solve. Cycles and steps count from 1."""
+
+    u: float
+    cycle: int
+    step: int
+    steps: int
+    error: float | None
+    """Of the last whole cycle."""
+    tolerance: float | None
+    seconds_left: float
+    """NaN until there is a pace to go by."""
+    is_last_known: bool
+    """Whether that is to the solve's end, and not only to this cycle's."""
+
+
+class Groups(Protocol):
+    """The communicators that solve the fast problem, as rank 0 sees them."""
+
+    count: int
+
+    def solve(self, batches: Sequence[Sequence[Request]]) -> list[list[Outcome | Failure]]:
+        """Group i works through batch i."""
+
+    def march(self, start: ResolvedState, until: int, request: Request) -> Marched:
+        """Step both scales on to micro step `until`, or to the limit of growth."""

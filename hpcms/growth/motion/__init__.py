@@ -1,0 +1,1 @@
+"""How the growth moves the wall."""

@@ -1,0 +1,1 @@
+"""The circuits behind the outlets, as ordinary differential equations on plain arrays."""

@@ -1,0 +1,1 @@
+"""The ways to advance the slow state. core/registry.py lists them."""

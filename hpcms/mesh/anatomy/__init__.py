@@ -1,0 +1,1 @@
+"""What a vessel's shape says: its openings, its centrelines and its lumen."""

@@ -1,0 +1,1 @@
+"""The fluid's equations, and what is measured of their solution."""

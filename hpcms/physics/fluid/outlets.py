@@ -1,0 +1,173 @@
+"""The coupling of the fluid to the lumped models behind its openings.
+
+Their states follow velocity and pressure in a state, the same on every rank. Like the pressure,
+they are divided by the density there.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+
+from hpcms.fem.domain import Domain, Trace
+from hpcms.lumped.circuits import Circuits
+from hpcms.lumped.model import LumpedModel
+from hpcms.mesh.surface import Surface
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """The outlets' part of a Jacobian: R b b^T for each, where b . v is its flow."""
+
+    comm: MPI.Intracomm
+    flux: np.ndarray
+    """Each b, as a row."""
+    fixed: np.ndarray
+    """The entries of a state that take no load."""
+    resistance: np.ndarray
+    encloses: bool
+    """Whether every open end resists, so that the level of the pressure is a stiff mode."""
+
+    @cached_property
+    def loads(self) -> np.ndarray:
+        """The residuals of a unit pressure on each outlet."""
+        loads = self.flux.copy()
+        loads[:, self.fixed] = 0
+        return loads
+
+    def flows(self, state: np.ndarray) -> np.ndarray:
+        return _flows(self.comm, self.flux, state)
+
+    def times(self, state: np.ndarray, *, above_level: bool = False) -> np.ndarray:
+        flows = self.flows(state)
+        return (self.resistance * flows - above_level * self.level(flows)) @ self.loads
+
+    def level(self, flows: np.ndarray) -> float:
+        """The pressure that the outlets build up together, as resistances in parallel."""
+        return flows.sum() / np.sum(1 / self.resistance) if self.encloses else 0.0
+
+    def woodbury(self, responses: np.ndarray) -> np.ndarray:
+        """From a solver's answers to `loads`: x - flows(x) @ this is its x with the outlets."""
+        conductance = np.array([self.flows(response) for response in responses]).T
+        both = np.eye(len(responses)) + self.resistance[:, None] * conductance
+        return np.linalg.solve(both, np.diag(self.resistance)).T @ responses
+
+
+class Outlets:
+    """The openings that have a lumped model. There may be none."""
+
+    def __init__(self, domain: Domain, models: Mapping[str, LumpedModel], density: float) -> None:
+        self._domain, self._density = domain, density
+        self._circuits = Circuits(list(models.values()))
+        self._tangent = self._circuits.linearisation
+        self.count = len(models)
+        self.layout = domain.layout.extended(lumped=self._circuits.scales.shape)
+        facets = [domain.facets[domain.openings[name]] for name in models]
+        self._traces = [Trace(domain, Surface(domain.vessel, each)) for each in facets]
+        self.flux = np.zeros((self.count, domain.size))
+        """Row i gives the flow through outlet i, and the load of a unit pressure on it."""
+        self.follow_mesh()
+
+    def follow_mesh(self) -> None:
+        for row, trace in zip(self.flux, self._traces, strict=True):
+            placed = trace.surface.at(trace.gather(self._domain.nodes))
+            trace.scatter(placed.flux_weights(), self._domain.velocity(row))
+
+    def stored(self, state: np.ndarray) -> np.ndarray:
+        """A view of the state's lumped part."""
+        return self.layout.view(state, "lumped")
+
+    def flows(self, state: np.ndarray) -> np.ndarray:
+        return _flows(self._domain.comm, self.flux, state)
+
+    def begin(self, start: float, end: float, theta: float) -> None:
+        self._theta, self._step = theta, end - start
+        if self.count:
+            self._circuits.begin(start, end, theta)
+
+    def step(self, new: np.ndarray, old: np.ndarray, *, linear: bool = False) -> np.ndarray:
+        """Put the lumped states into `new`, and return the load of the posed step's pressures."""
+        circuits, states = self._circuits, self._density * self.stored(old)
+        flows = self.flows(self._theta * new + (1 - self._theta) * old)
+        states, pressures = (
+            circuits.linear_step(self._tangent, states, flows)
+            if linear
+            else circuits.step(states, flows)
+        )
+        self.stored(new)[:] = states / self._density
+        return pressures / self._density @ self.flux
+
+    def linearise(self, new: np.ndarray, old: np.ndarray) -> None:
+        """Linear steps are about this one from now on."""
+        if not self._circuits.is_linear:
+            self.step(new.copy(), old)
+            self._tangent = self._circuits.linearisation
+
+    def coupling(self, fixed: np.ndarray, *, steady: bool) -> Coupling:
+        """In the posed step, or in the stationary equations."""
+        resistance = self._steady_resistance()
+        if not steady:
+            about = self._circuits.linearisation
+            resistance = about.step_resistance(self._theta, self._step) / self._density
+        return Coupling(self._domain.comm, self.flux, fixed, resistance, self._enclose(resistance))
+
+    def steady_states(self, state: np.ndarray, source: np.ndarray) -> np.ndarray:
+        """Where the state's flows are steady, and the lumped states' rates have this source."""
+        about = self._circuits.linearisation
+        return about.steady_states(self.flows(state) / self._density, source)
+
+    def steady_load(self, source: np.ndarray) -> np.ndarray:
+        """That of the pressures which this source alone builds up."""
+        about = self._circuits.linearisation
+        return about.c @ about.steady_states(np.zeros(self.count), source) @ self.flux
+
+    def periodic_guess(self, times: np.ndarray, inflow: np.ndarray, theta: float) -> np.ndarray:
+        """The lumped states at the start of the periodic cycle, if the vessel had no resistance.
+
+        They are zero unless every opening but the flow inlets has a resistance.
+        """
+        whole = self._steady_resistance()
+        if not self._enclose(whole):
+            return np.zeros_like(self._circuits.scales)
+        flows = np.outer(theta * inflow[1:] + (1 - theta) * inflow[:-1], 1 / whole / sum(1 / whole))
+        return self._circuits.periodic_states(times, flows, theta) / self._density
+
+    def contraction(self, period: float, compliance: float = 0.0) -> float:
+        """The share of a wrong state that the slowest circuit keeps for a period.
+
+        The vessel's own `compliance` drains through all outlets together.
+        """
+        slowest, whole = self._circuits.linearisation.decay_time, self._steady_resistance()
+        if self._enclose(whole):
+            slowest += compliance / np.sum(1 / whole)
+        return float(np.exp(-period / slowest)) if slowest > 0 else 0.0
+
+    def resting_pressure(self, state: np.ndarray) -> float:
+        """The mean over the open ends in the posed step, if nothing flows."""
+        pressures = self._circuits.pressures_at_rest(self._density * self.stored(state))
+        return float(pressures.sum() / self._density / len(self._domain.open))
+
+    def norm_weights(self, volume: float) -> np.ndarray:
+        """A state counts as the speed through its outlet that it stands for, filling the volume."""
+        areas = [t.surface.at(t.surface.reference).weights().sum() for t in self._traces]
+        scale = self._circuits.scales / self._density * np.repeat(areas, self._circuits.sizes)
+        return volume / scale**2 / self._domain.comm.size
+
+    def checkpoint_slots(self) -> np.ndarray:
+        """Which lumped entries of a checkpoint are states. A model with none has a zero there."""
+        sizes = self._circuits.sizes
+        return np.repeat(sizes > 0, np.maximum(sizes, 1))
+
+    def _steady_resistance(self) -> np.ndarray:
+        return self._circuits.linearisation.steady_resistance / self._density
+
+    def _enclose(self, resistance: np.ndarray) -> bool:
+        return bool(np.count_nonzero(resistance) == len(self._domain.open))
+
+
+def _flows(comm: MPI.Intracomm, flux: np.ndarray, state: np.ndarray) -> np.ndarray:
+    flows = flux @ state[: flux.shape[1]]
+    comm.Allreduce(MPI.IN_PLACE, flows)
+    return flows

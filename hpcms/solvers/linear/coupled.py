@@ -1,0 +1,164 @@
+"""Inverses for the fluid and an elastic wall: an LU of both, or each one's solver in turn.
+
+Their Jacobian leaves out how the fluid's rows change with its mesh, but for the pressure on the
+turning wall. The residual is exact, and so is the answer.
+"""
+
+import numpy as np
+from petsc4py import PETSc
+
+from hpcms.core import timing
+from hpcms.mesh.measures import inlet_diameter
+from hpcms.physics.elastic.equations import ElasticEquations
+from hpcms.physics.fluid.outlets import Coupling
+from hpcms.solvers.linear.direct import DirectInverse
+from hpcms.solvers.linear.inverse import Goal, Inverse
+from hpcms.solvers.linear.wall import wall_solver
+
+# The steps that one factorisation of the wall serves. Its stiffness changes little in a beat.
+STEPS_PER_WALL_FACTORISATION = 20
+
+
+def wall_matrix(
+    equations: ElasticEquations, state: np.ndarray, added_mass: float = 0.0
+) -> tuple[PETSc.Mat, float]:
+    """The placed wall's Jacobian by its displacement, and how that changes with the velocity."""
+    span = equations.wall_theta * equations.step
+    with timing.JACOBIAN:
+        pressure = equations.lumen_pressure(state)
+        matrix = equations.solid.stiffness(pressure, 1 / span, 1 / span**2, added_mass)
+    return matrix, equations.wall_theta * span
+
+
+class CoupledJacobian:
+    """Adds the fluid's and the wall's matrices up, in the order of a state's unknowns."""
+
+    def __init__(self, equations: ElasticEquations) -> None:
+        self._equations = equations
+        self._fluid = equations.jacobian_assembler(constrained=False)
+        self._matrix: PETSc.Mat | None = None
+
+    def __call__(self, state: np.ndarray) -> PETSc.Mat:
+        fluid = self._fluid(state).getValuesCSR()
+        matrix, by_velocity = wall_matrix(self._equations, state)
+        wall = matrix.getValuesCSR()
+        if self._matrix is None:
+            self._matrix = self._allocated(fluid, wall)
+        entries = np.append(fluid[2], np.where(self._is_velocity, by_velocity, 1) * wall[2])
+        self._matrix.setValuesCOO(entries[self._kept])
+        return self._matrix
+
+    def _allocated(self, *matrices: tuple[np.ndarray, ...]) -> PETSc.Mat:
+        equations, domain, solid = self._equations, self._equations.domain, self._equations.solid
+        comm, count = domain.comm, np.count_nonzero(equations.is_unknown)
+        # Counted from 1, so that 0 stands for what is prescribed.
+        numbers = np.zeros(equations.size)
+        numbers[equations.is_unknown] = (comm.exscan(count) or 0) + 1 + np.arange(count)
+        equations.wall_velocity(numbers)[:] = equations.solid_velocity(numbers)
+        owned = (numbers[: domain.size], numbers[equations.wall_fields])
+        pairs = [
+            (own.repeat(np.diff(starts)), np.concatenate(comm.allgather(own))[columns])
+            for own, (starts, columns, _) in zip(owned, matrices, strict=True)
+        ]
+        is_velocity = np.arange(solid.domain.size) < solid.domain.velocity_size
+        self._is_velocity = np.concatenate(comm.allgather(is_velocity))[matrices[1][1]]
+        places = np.hstack(pairs).astype(PETSc.IntType) - 1
+        self._kept = (places >= 0).all(axis=0)
+        matrix = PETSc.Mat().create(comm)
+        matrix.setSizes(((count, None), (count, None)))
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(*np.ascontiguousarray(places[:, self._kept]))
+        return matrix
+
+
+class MonolithicInverse(DirectInverse):
+    """In double precision, since a thin wall bends so much more easily than it stretches."""
+
+    precision = np.float64
+    _equations: ElasticEquations
+
+    def _solve(self, load: np.ndarray) -> np.ndarray:
+        equations, solution = self._equations, np.zeros(self._equations.size)
+        with timing.LINEAR_SOLVE:
+            load = equations.as_state(load)[equations.is_unknown]
+            solution[equations.is_unknown] = self._lu.solve(load)
+        return solution
+
+
+class BlockwiseInverse(Inverse):
+    """The fluid in a still wall, the wall under its forces, and the fluid that this pushes aside.
+
+    The wall carries a guess at the fluid's added mass. That is far off for an even swelling, which
+    drives flow through the outlets, and so Broyden's formula makes that one motion exact.
+    """
+
+    def __init__(self, equations: ElasticEquations, fluid: Inverse, *, steady: bool) -> None:
+        self._equations, self._fluid = equations, fluid
+        self._wall = wall_solver(equations.solid)
+        self._added_mass = inlet_diameter(equations.domain.vessel) / 2
+        self._serves, self._step, self._is_steady = 0, 0.0, steady
+
+    def refresh(self, state: np.ndarray, coupling: Coupling) -> None:
+        equations = self._equations
+        is_due = self._is_steady or not self._serves or not np.isclose(equations.step, self._step)
+        equations.place(state)
+        if is_due and equations.kernels:
+            equations.kernels.follow_mesh()
+        self._fluid.refresh(state, coupling)
+        self._derivative = equations.still_derivative(state.copy())
+        if is_due:
+            matrix, self._by_velocity = wall_matrix(equations, state, self._added_mass)
+            with timing.FACTORISATION:
+                self._wall.factorise(matrix)
+            self._note_swelling()
+            self._serves, self._step = STEPS_PER_WALL_FACTORISATION, equations.step
+        self._serves -= 1
+
+    def aim(self, goal: Goal) -> None:
+        self._fluid.aim(goal)
+
+    def apply(self, residual: np.ndarray) -> np.ndarray:
+        still = self._flow(residual)
+        load = self._on_wall(residual - self._equations.as_state(self._derivative(still)))
+        swelling = self._equations.domain.comm.allreduce(self._swelling @ load)
+        return still + self._with_flow(self._wall_solve(load) + swelling * self._correction)
+
+    def destroy(self) -> None:
+        self._fluid.destroy()
+        self._wall.destroy()
+
+    def _note_swelling(self) -> None:
+        equations, pressure = self._equations, self._equations.solid.unit_load()
+        self._fluid.aim(Goal(0.0))
+        self._swelling = swelling = self._wall_solve(pressure)
+        forces = equations.as_state(self._derivative(self._with_flow(swelling)))
+        load = pressure + self._on_wall(forces)
+        work = equations.domain.comm.allreduce(swelling @ load)
+        self._correction = (swelling - self._wall_solve(load)) / work
+
+    def _flow(self, load: np.ndarray) -> np.ndarray:
+        load = load[: self._equations.domain.size].copy()
+        load[self._equations.fixed] = 0
+        return self._fluid.apply(load)
+
+    def _with_flow(self, wall: np.ndarray) -> np.ndarray:
+        equations, solid = self._equations, self._equations.solid
+        state = np.zeros(equations.size)
+        state[equations.wall_fields] = wall
+        shared = solid.trace.gather(equations.wall_velocity(state))
+        equations.trace.scatter(shared, equations.domain.velocity(state))
+        state *= equations.is_unknown
+        return state - self._flow(self._derivative(state))
+
+    def _on_wall(self, residual: np.ndarray) -> np.ndarray:
+        equations = self._equations
+        load = residual[equations.wall_fields].copy()
+        forces = equations.solid_velocity(residual)
+        equations.solid.domain.velocity(load)[:] = np.where(equations.solid.is_held, 0, forces)
+        return load
+
+    def _wall_solve(self, load: np.ndarray) -> np.ndarray:
+        with timing.LINEAR_SOLVE:
+            solution = self._wall.solve(load).copy()
+        self._equations.solid.domain.velocity(solution)[:] /= self._by_velocity
+        return solution

@@ -1,0 +1,1 @@
+"""The nonlinear solve of one time step."""
