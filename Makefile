@@ -15,24 +15,32 @@ test validate: export OMPI_MCA_btl := ^ofi,uct,openib
 test validate: export OMPI_MCA_osc := ^ucx
 
 PYTEST := $(ENV) python -m pytest -q
+PLAIN := -m "not (flow or ranks or mpi or validation)"
+INPUT_TESTS := tests/case tests/mesh tests/waveforms
 VALIDATE = $(ENV) PYTHONPATH=$$PYTHONPATH:$$PWD/tests python -m pytest -p ledger -m validation $(ARGS)
 
-.PHONY: run test lane-1 lane-2 docs lint validate benchmark bytecode install
+.PHONY: run test docs lint validate benchmark bytecode install
+.PHONY: test-ranks test-flow test-rest test-input
 
 run: install
 	$(ENV) mpirun -n $(RANKS) python -m hpcms $(CASE) $(AUTO) $(or $(ARGS),--resume)
 
-# Two lanes run side by side. The markers are in setup.cfg.
+# Two parts run at a time, the longest first. The markers are in setup.cfg.
 test: bytecode
-	$(MAKE) --no-print-directory --jobs=2 lane-1 lane-2
+	$(MAKE) --no-print-directory --jobs=2 test-ranks test-flow test-rest test-input
 	$(ENV) timeout 300 mpirun -n 2 python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
 
-lane-1: install
+test-ranks:
+	$(PYTEST) -m "ranks and not validation"
+
+test-flow:
 	$(PYTEST) -m "flow and not validation"
 
-lane-2: install
-	$(PYTEST) -m "not (flow or ranks or mpi or validation)"
-	$(PYTEST) -m ranks
+test-rest:
+	$(PYTEST) $(PLAIN) $(addprefix --ignore=,$(INPUT_TESTS))
+
+test-input:
+	$(PYTEST) $(PLAIN) $(INPUT_TESTS)
 
 docs: install
 	$(ENV) mkdocs build --strict --quiet
