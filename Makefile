@@ -20,15 +20,14 @@ INPUT_TESTS := tests/case tests/mesh tests/waveforms
 VALIDATE = $(ENV) PYTHONPATH=$$PYTHONPATH:$$PWD/tests python -m pytest -p ledger -m validation $(ARGS)
 
 .PHONY: run test docs lint validate benchmark bytecode install
-.PHONY: test-ranks test-flow test-rest test-input
+.PHONY: test-ranks test-flow test-rest test-input test-mpi
 
 run: install
 	$(ENV) mpirun -n $(RANKS) python -m hpcms $(CASE) $(AUTO) $(or $(ARGS),--resume)
 
 # Two parts run at a time, the longest first. The markers are in setup.cfg.
 test: bytecode
-	$(MAKE) --no-print-directory --jobs=2 test-ranks test-flow test-rest test-input
-	$(ENV) timeout 300 mpirun -n 2 python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
+	$(MAKE) --no-print-directory --jobs=2 test-ranks test-flow test-rest test-input test-mpi
 
 test-ranks:
 	$(PYTEST) -m "ranks and not validation"
@@ -41,6 +40,11 @@ test-rest:
 
 test-input:
 	$(PYTEST) $(PLAIN) $(INPUT_TESTS)
+
+# Its ranks share the cores with another part, and so must not spin while they wait.
+test-mpi:
+	$(ENV) OMPI_MCA_mpi_yield_when_idle=1 timeout 300 mpirun -n 2 \
+		python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
 
 docs: install
 	$(ENV) mkdocs build --strict --quiet

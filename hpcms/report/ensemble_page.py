@@ -36,7 +36,7 @@ def write_ensemble_page(path: Path, problem: Problem, result: dict[str, Any]) ->
             charts["grades"] = _grades(grades, result["time"][-1], labels)
         return charts | ({"sobol": _sobol(result["sobol"])} if result["sobol"] else {})
 
-    tables = tag("h2", "The forecast") + table(rows) + tag("p", note, "aside")
+    tables = tag("h2", "The forecast") + table(rows) + tag("p", note, "footnote")
     write_page(path, problem, result, "A forecast", headlines, tables, draw)
 
 

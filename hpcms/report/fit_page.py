@@ -35,7 +35,7 @@ def write_fit_page(
     write_page(
         *(path, problem, result, "A fit"),
         [(key, f"{entry['value']:.4g}") for key, entry in parameters.items()],
-        tag("h2", "Values and correlations") + table(rows) + tag("p", scope, "aside"),
+        tag("h2", "Values and correlations") + table(rows) + tag("p", scope, "footnote"),
         lambda: {
             "fit": _scans(seen, growths, labels) if growths else _curves(seen, history, labels)
         },

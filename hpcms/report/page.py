@@ -84,7 +84,7 @@ def _error(run: Run) -> str:
         text = "The discretisation error was not estimated; set accuracy in the case for that."
         if run.error:
             text = f"The error bar is statistical only: two standard errors. {text}"
-        return tag("p", text, "aside")
+        return tag("p", text, "footnote")
 
     parts = facts["error_parts"]
     has_sign = {"mesh", "micro_step"} | (set() if "table_error" in facts else {"macro_step"})
@@ -104,7 +104,7 @@ def _error(run: Run) -> str:
         omissions.append(
             f"This is for the largest u. Elsewhere the mesh's part is up to {anywhere:.1e}."
         )
-    notes = "".join(tag("p", text, "aside") for text in omissions)
+    notes = "".join(tag("p", text, "footnote") for text in omissions)
     return f"<h2>Error of the final u</h2>{table(rows, 'sum')}{notes}"
 
 

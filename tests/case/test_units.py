@@ -92,6 +92,7 @@ def test_a_case_in_si_that_relies_on_a_constant_in_cgs_is_told_of_units(keys, co
 
 
 @pytest.mark.flow
+@pytest.mark.validation
 def test_one_physics_gives_one_growth_in_all_three_systems(tmp_path):
     growths = []
     for units, millimetres, pascals in (("cgs", 10, 0.1), ("si", 1000, 1), ("mm-g-s", 1, 1)):

@@ -68,6 +68,7 @@ sys.exit(cli.main([case]))
 """
 
 
+@pytest.mark.validation
 def test_one_rank_has_a_warm_compiler_cache_and_another_a_cold_one(tmp_path):
     from pyop2.configuration import configuration
 

@@ -47,7 +47,7 @@ ELEMENT_TYPES = {
 }
 
 
-Part = tuple[Block, bool]
+ElementBlock = tuple[Block, bool]
 """A block, and whether it lies in a partition."""
 
 
@@ -142,7 +142,7 @@ def _read_nodes_2(numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
     return tags, points
 
 
-def _read_elements_2(numbers: Numbers) -> Iterator[Part]:
+def _read_elements_2(numbers: Numbers) -> Iterator[ElementBlock]:
     remaining = numbers.count_line()
     values = numbers.remaining_integers()
     while remaining > 0:
@@ -222,7 +222,9 @@ def _read_nodes_4(numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(tags), np.concatenate(points)
 
 
-def _read_elements_4(numbers: Numbers, entities: Entities, parts: Entities) -> Iterator[Part]:
+def _read_elements_4(
+    numbers: Numbers, entities: Entities, parts: Entities
+) -> Iterator[ElementBlock]:
     for _ in range(numbers.sizes(4)[0]):
         _dimension, entity, code = numbers.integers(3).tolist()
         element_type = _element_type(code)
