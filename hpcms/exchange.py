@@ -1,15 +1,18 @@
 """What the controller asks of the groups, and what they answer."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol, TypedDict
+from typing import Any, Protocol, TypedDict, TypeVar
 
 import numpy as np
 
 from hpcms.errors import SolverError, Stopped
 from hpcms.mesh.vessel import ReplacementMesh
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 
 Parameters = Mapping[str, Any]
 """Keys of the case, such as "micro.steps", with values that replace its own."""
@@ -117,3 +120,12 @@ class Groups(Protocol):
 
     def march(self, start: ResolvedState, until: int, request: Request) -> Marched:
         """Step both scales on to micro step `until`, or to the limit of growth."""
+
+
+def dealt_out(
+    tasks: Sequence[Task], groups: int, work: Callable[[list[list[Task]]], list[list[Answer]]]
+) -> list[Answer]:
+    """Deals the tasks out to the groups in turn, and puts their answers back in order."""
+    count = min(groups, len(tasks))
+    answers = work([list(tasks[group::count]) for group in range(count)])
+    return [answers[i % count][i // count] for i in range(len(tasks))]

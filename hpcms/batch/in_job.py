@@ -21,6 +21,7 @@ from hpcms.driver.journal import versions
 from hpcms.driver.laws import reaction_of
 from hpcms.driver.setup import setting_up
 from hpcms.errors import InputError
+from hpcms.exchange import dealt_out
 from hpcms.growth.law import GrowthLaw
 from hpcms.growth.models.reactions import Reaction
 from hpcms.parallel.pool import Pool
@@ -61,10 +62,7 @@ class Members:
 
         def deal_out(pending: dict[Values, str]) -> list[Member]:
             new = [(name.format(place=place), values) for values, place in pending.items()]
-            count = min(self.groups, len(new))
-            shares = [Share(new[group::count], self._settled) for group in range(count)]
-            answers = self._pool.call("run", shares)
-            return [answers[i % count][i // count] for i in range(len(new))]
+            return dealt_out(new, self.groups, self._run_shares)
 
         return self._batch.complete(points, deal_out)
 
@@ -96,6 +94,9 @@ class Members:
             "warnings": list(dict.fromkeys(warnings))[:MOST_WARNINGS],
             "versions": versions(),
         }
+
+    def _run_shares(self, shares: list[list[tuple[str, Values]]]) -> list[list[Member]]:
+        return self._pool.call("run", [Share(each, self._settled) for each in shares])
 
     def _on_all_groups(self, values: Values, name: str) -> Member:
         self._stops.poll(MPI.COMM_SELF)

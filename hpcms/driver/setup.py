@@ -54,9 +54,8 @@ class Setup:
         """Start the solver's libraries and the groups. Only rank 0 calls the first two."""
         shown = show if self.comm.rank == 0 else lambda progress: None
         groups = (self.problem, self.law, self.comm, self.layout, self.stops, shown, server)
-        return (pool := self._stack.enter_context(working_groups(*groups))).lead(
-            lambda: controller(pool)
-        )
+        pool = self._stack.enter_context(working_groups(*groups))
+        return pool.lead(lambda: controller(pool))
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 from hpcms.case import Problem
 from hpcms.case.loading import varied
 from hpcms.core import recovery
-from hpcms.exchange import Failure, Groups, Outcome, Parameters, Request
+from hpcms.exchange import Failure, Groups, Outcome, Parameters, Request, dealt_out
 from hpcms.growth.law import GrowthLaw
 from hpcms.macro.adaptive import AdaptiveIntegrator
 from hpcms.macro.integrator import Integrator, row_of, uniform_times
@@ -110,10 +110,7 @@ class Simulation:
         return answers
 
     def solve_all(self, requests: Sequence[Request]) -> list[Outcome | Failure]:
-        """Deal the requests out to the groups in turn."""
-        count = min(self.groups.count, len(requests))
-        answers = self.solve([requests[group::count] for group in range(count)])
-        return [answers[i % count][i // count] for i in range(len(requests))]
+        return dealt_out(requests, self.groups.count, self.solve)
 
     def solve_one(self, request: Request) -> Outcome:
         return succeeded(self.solve_all([request])[0])
